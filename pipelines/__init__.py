@@ -1,0 +1,1 @@
+"""What drives work: the command line and the Dagster definitions."""

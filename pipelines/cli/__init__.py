@@ -1,0 +1,51 @@
+"""The `refanchor` command. Commands import the library in their bodies, so help stays quick."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+import click
+
+from refanchor_data.errors import InputError, RunError
+
+_COMMANDS = (
+    "demo",
+    "init",
+    "fetch",
+    "run",
+    "ui",
+    "rebuild",
+    "audit",
+    "snapshot",
+    "anchor",
+    "fit",
+    "compare",
+    "simulate",
+)
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in _COMMANDS or not find_spec(f"{__name__}.{name}"):
+            return None
+        return getattr(import_module(f"{__name__}.{name}"), name)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from error
+        except (RunError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="refanchor-data")
+def main() -> None:
+    """Reference-anchored meta-analysis, from registry to report."""

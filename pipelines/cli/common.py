@@ -1,0 +1,21 @@
+"""Options and output that the commands share."""
+
+from pathlib import Path
+
+import click
+
+from refanchor_data.storage import json_text
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+
+
+def print_json(document: object) -> None:
+    click.echo(json_text(document), nl=False)
+
+
+def warn(message: str) -> None:
+    click.echo(f"Warning: {message}", err=True)

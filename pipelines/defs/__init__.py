@@ -1,0 +1,1 @@
+"""Dagster assets, checks, jobs and automation, one module a stage."""

@@ -1,0 +1,1 @@
+"""Hashes and pinned third-party files: what an artifact was made from."""
