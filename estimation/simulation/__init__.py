@@ -1,0 +1,1 @@
+"""Simulated literatures with a known answer, and how estimators fare on them."""

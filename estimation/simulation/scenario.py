@@ -1,0 +1,148 @@
+"""A process that completes trials and publishes some, and one seeded replicate of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
+
+from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry
+from estimation.simulation.publication import CompletedTrials, Floats, Publication, Steps
+
+SIZE_COVARIATE = "size_score"
+_MEDIAN_ARM_SIZE = 120
+_ARM_SIZE_LOG_SD = 0.6
+_ARM_SIZE_RANGE = (40, 400)
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """What an analyst would hold, and the effect at their anchor."""
+
+    contrasts: Contrasts
+    anchor: Anchor
+    registry: Registry
+    truth: float
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """A registry stratum. An `offset` on its publication index is a violation of the model.
+
+    Larger trials (`size_factor`) publish more often under one common rule, which is not.
+    """
+
+    name: str
+    share: float
+    offset: float = 0.0
+    size_factor: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Control levels are N(`level_shift`, `level_sd`²), and higher is better.
+
+    The true effect is `effect` at level 0, with total SD `effect_sd` and `correlation` with the
+    level. `size_slope` adds a term in the centred log arm size, which the analyst then gets as a
+    covariate. The registry counts the completed trials themselves, or with `separate_registry`
+    that many others from the same process.
+    """
+
+    publication: Publication
+    completed: int = 200
+    effect: float = 0.2
+    effect_sd: float = 0.1
+    level_sd: float = 1.0
+    correlation: float = 0.5
+    level_shift: float = 0.0
+    size_slope: float = 0.0
+    anchor_mean: float = 0.0
+    anchor_sd: float = 1.0
+    strata: tuple[Stratum, ...] = ()
+    separate_registry: int | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.publication, Steps) and any(each.offset for each in self.strata):
+            raise InvalidInput("A stratum's offset needs a probit or logit publication rule.")
+
+    @property
+    def slope(self) -> float:
+        return self.correlation * self.effect_sd / self.level_sd
+
+    @property
+    def truth(self) -> float:
+        """The effect at the analyst's anchor, which is `effect` unless the anchor is moved."""
+        return self.effect + self.slope * self.anchor_mean
+
+    def draw(self, seed: int, index: int = 0) -> Replicate:
+        """Replicate `index` of a run; it depends on nothing but the scenario and these two."""
+        random = np.random.default_rng([seed, index])
+        trials, stratum, published = self._complete(self.completed, random)
+        if self.separate_registry is None:
+            registry = self._count(stratum, published)
+        else:
+            registry = self._count(*self._complete(self.separate_registry, random)[1:])
+        names = np.array([each.name for each in self.strata])
+        # An arm mean of variance 2/n is that of n/2 people with SD 1.
+        people = trials.arm_size[published] / 2
+        contrasts = Contrasts(
+            trial=np.flatnonzero(published),
+            effect=trials.effect[published],
+            se=trials.se[published],
+            control_mean=trials.control_mean[published],
+            control_n=people,
+            control_sd=np.ones(people.size),
+            treated_n=people,
+            stratum=names[stratum[published]] if self.strata else None,
+            covariates={SIZE_COVARIATE: trials.size_score[published]} if self.size_slope else {},
+        )
+        anchor = Anchor(mean=self.anchor_mean, sd=self.anchor_sd, better="higher")
+        return Replicate(contrasts, anchor, registry, self.truth)
+
+    def _complete(
+        self, count: int, random: np.random.Generator
+    ) -> tuple[CompletedTrials, NDArray[np.int64], NDArray[np.bool_]]:
+        strata = self.strata or (Stratum("all", 1.0),)
+        shares = np.array([each.share for each in strata])
+        stratum = random.choice(len(strata), count, p=shares / shares.sum())
+        factor = np.array([each.size_factor for each in strata])[stratum]
+        size_score = _size_scores(count, random)
+        arm_size = factor * np.exp(_MEAN_LOG_ARM_SIZE + size_score)
+        level = random.normal(self.level_shift, self.level_sd, count)
+        residual_sd = self.effect_sd * np.sqrt(1 - self.correlation**2)
+        expected = self.effect + self.slope * level + self.size_slope * size_score
+        true_effect = random.normal(expected, residual_sd)
+        arm_sd = np.sqrt(2 / arm_size)
+        control_mean = random.normal(level, arm_sd)
+        treated_mean = random.normal(level + true_effect, arm_sd)
+        trials = CompletedTrials(
+            effect=treated_mean - control_mean,
+            se=2 / np.sqrt(arm_size),
+            control_mean=control_mean,
+            arm_size=arm_size,
+            size_score=size_score,
+            stratum_offset=np.array([each.offset for each in strata])[stratum],
+        )
+        return trials, stratum, random.random(count) < self.publication.probability(trials)
+
+    def _count(self, stratum: NDArray[np.int64], published: NDArray[np.bool_]) -> Registry:
+        strata = {
+            each.name: Counts(int(published[stratum == code].sum()), int((stratum == code).sum()))
+            for code, each in enumerate(self.strata)
+            if (stratum == code).any()
+        }
+        return Registry(int(published.sum()), published.size, strata)
+
+
+_SIZE_LIMITS = np.log(np.array(_ARM_SIZE_RANGE) / _MEDIAN_ARM_SIZE) / _ARM_SIZE_LOG_SD
+_TRUNCATED_MEAN = float(
+    -np.diff(np.exp(-(_SIZE_LIMITS**2) / 2))[0]
+    / np.sqrt(2 * np.pi)
+    / np.diff(ndtr(_SIZE_LIMITS))[0]
+)
+_MEAN_LOG_ARM_SIZE = np.log(_MEDIAN_ARM_SIZE) + _ARM_SIZE_LOG_SD * _TRUNCATED_MEAN
+
+
+def _size_scores(count: int, random: np.random.Generator) -> Floats:
+    """Log arm sizes from the truncated lognormal, less their expectation."""
+    return _ARM_SIZE_LOG_SD * (ndtri(random.uniform(*ndtr(_SIZE_LIMITS), count)) - _TRUNCATED_MEAN)
