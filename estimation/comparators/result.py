@@ -32,6 +32,17 @@ class Comparator:
         return document | details
 
 
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """A method's answer, before it is given its label."""
+
+    estimate: float | None = None
+    se: float | None = None
+    interval: tuple[float, float] | None = None
+    caution: str | None = None
+    details: dict[str, Detail] = field(default_factory=dict)
+
+
 class NoEstimate(Exception):
     """A method cannot answer on these data. The message is shown to the user."""
 
