@@ -4,15 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry
-from estimation.simulation.publication import CompletedTrials, Floats, Publication, Steps
+from estimation.simulation.arm_sizes import draw_arm_sizes
+from estimation.simulation.publication import CompletedTrials, Publication, Steps
 
 SIZE_COVARIATE = "size_score"
-_MEDIAN_ARM_SIZE = 120
-_ARM_SIZE_LOG_SD = 0.6
-_ARM_SIZE_RANGE = (40, 400)
 
 
 @dataclass(frozen=True)
@@ -21,7 +18,7 @@ class Replicate:
 
     contrasts: Contrasts
     anchor: Anchor
-    registry: Registry
+    registry: Registry | None
     truth: float
 
 
@@ -43,9 +40,10 @@ class Scenario:
     """Control levels are N(`level_shift`, `level_sd`²), and higher is better.
 
     The true effect is `effect` at level 0, with total SD `effect_sd` and `correlation` with the
-    level. `size_slope` adds a term in the centred log arm size, which the analyst then gets as a
-    covariate. The registry counts the completed trials themselves, or with `separate_registry`
-    that many others from the same process.
+    level. `size_slope` adds a term in the standardized log arm size, which the analyst then gets
+    as a covariate. The registry counts the completed trials themselves, or with
+    `separate_registry` that many others from the same process. `anchor_error` is the part of
+    `anchor_mean` that is a mistake, not a choice of target.
     """
 
     publication: Publication
@@ -57,9 +55,11 @@ class Scenario:
     level_shift: float = 0.0
     size_slope: float = 0.0
     anchor_mean: float = 0.0
+    anchor_error: float = 0.0
     anchor_sd: float = 1.0
     strata: tuple[Stratum, ...] = ()
     separate_registry: int | None = None
+    registry_known: bool = True
 
     def __post_init__(self) -> None:
         if isinstance(self.publication, Steps) and any(each.offset for each in self.strata):
@@ -71,8 +71,8 @@ class Scenario:
 
     @property
     def truth(self) -> float:
-        """The effect at the analyst's anchor, which is `effect` unless the anchor is moved."""
-        return self.effect + self.slope * self.anchor_mean
+        """The effect at the level that the analyst means to target."""
+        return self.effect + self.slope * (self.anchor_mean - self.anchor_error)
 
     def draw(self, seed: int, index: int = 0) -> Replicate:
         """Replicate `index` of a run; it depends on nothing but the scenario and these two."""
@@ -97,7 +97,7 @@ class Scenario:
             covariates={SIZE_COVARIATE: trials.size_score[published]} if self.size_slope else {},
         )
         anchor = Anchor(mean=self.anchor_mean, sd=self.anchor_sd, better="higher")
-        return Replicate(contrasts, anchor, registry, self.truth)
+        return Replicate(contrasts, anchor, registry if self.registry_known else None, self.truth)
 
     def _complete(
         self, count: int, random: np.random.Generator
@@ -106,8 +106,8 @@ class Scenario:
         shares = np.array([each.share for each in strata])
         stratum = random.choice(len(strata), count, p=shares / shares.sum())
         factor = np.array([each.size_factor for each in strata])[stratum]
-        size_score = _size_scores(count, random)
-        arm_size = factor * np.exp(_MEAN_LOG_ARM_SIZE + size_score)
+        unscaled_size, size_score = draw_arm_sizes(count, random)
+        arm_size = factor * unscaled_size
         level = random.normal(self.level_shift, self.level_sd, count)
         residual_sd = self.effect_sd * np.sqrt(1 - self.correlation**2)
         expected = self.effect + self.slope * level + self.size_slope * size_score
@@ -132,17 +132,3 @@ class Scenario:
             if (stratum == code).any()
         }
         return Registry(int(published.sum()), published.size, strata)
-
-
-_SIZE_LIMITS = np.log(np.array(_ARM_SIZE_RANGE) / _MEDIAN_ARM_SIZE) / _ARM_SIZE_LOG_SD
-_TRUNCATED_MEAN = float(
-    -np.diff(np.exp(-(_SIZE_LIMITS**2) / 2))[0]
-    / np.sqrt(2 * np.pi)
-    / np.diff(ndtr(_SIZE_LIMITS))[0]
-)
-_MEAN_LOG_ARM_SIZE = np.log(_MEDIAN_ARM_SIZE) + _ARM_SIZE_LOG_SD * _TRUNCATED_MEAN
-
-
-def _size_scores(count: int, random: np.random.Generator) -> Floats:
-    """Log arm sizes from the truncated lognormal, less their expectation."""
-    return _ARM_SIZE_LOG_SD * (ndtri(random.uniform(*ndtr(_SIZE_LIMITS), count)) - _TRUNCATED_MEAN)
