@@ -1,17 +1,35 @@
 """What a fit takes: contrasts, an anchor and registry counts."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Literal, NamedTuple, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 Better = Literal["lower", "higher"]
 Pooling = Literal["contrasts", "arms", "arm_size"]
+TimePoint = Literal["endpoint", "baseline"]
 
 
 class InvalidInput(ValueError):
     """The arrays or settings cannot be analysed; the message says what to change."""
+
+
+def require_choice(name: str, value: object, choices: object) -> None:
+    """Refuse a value outside a `Literal` type."""
+    if value not in get_args(choices):
+        raise InvalidInput(f"{name} is {value!r}: choose from {', '.join(get_args(choices))}")
+
+
+def require_finite(name: str, value: float | Mapping[str, float]) -> list[float]:
+    """The figure, or each group's figure, provided that all are finite numbers."""
+    figures = list(value.values()) if isinstance(value, Mapping) else [value]
+    if not figures or not all(isinstance(x, Real) and math.isfinite(x) for x in figures):
+        raise InvalidInput(f"{name} is {value!r}: give a finite number")
+    return figures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +50,18 @@ class Contrasts:
     stratum: ArrayLike | None = None
     covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        shape = np.shape(self.effect)
+        if len(shape) != 1:
+            raise InvalidInput("effect must be a flat list with one entry per contrast")
+        columns = [(f.name, getattr(self, f.name)) for f in fields(self) if f.name != "covariates"]
+        for name, column in [*columns, *self.covariates.items()]:
+            if column is not None and np.shape(column) != shape:
+                raise InvalidInput(
+                    f"{name} has {np.size(column)} entries and effect has {shape[0]}: "
+                    "give one per contrast"
+                )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Anchor:
@@ -45,20 +75,56 @@ class Anchor:
     sd: float | Mapping[str, float]
     better: Better
     se: float | Mapping[str, float] | None = None
-    time_point: Literal["endpoint", "baseline"] = "endpoint"
+    time_point: TimePoint = "endpoint"
     pooled_by: Pooling | None = None
+
+    def __post_init__(self) -> None:
+        require_finite("the anchor mean", self.mean)
+        if min(require_finite("the anchor SD", self.sd)) <= 0:
+            raise InvalidInput("the anchor SD must be above 0")
+        if self.se is not None and min(require_finite("the anchor SE", self.se)) < 0:
+            raise InvalidInput("the anchor SE cannot be negative")
+        require_choice("better", self.better, Better)
+        require_choice("time_point", self.time_point, TimePoint)
+        if self.pooled_by is not None:
+            require_choice("pooled_by", self.pooled_by, Pooling)
 
 
 @dataclass(frozen=True)
 class Counts:
-    retrievable: int
+    """`retrievable` may be fractional, to state an assumed rate at a given precision."""
+
+    retrievable: float
     registered: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.retrievable <= self.registered < math.inf or self.registered % 1:
+            raise InvalidInput(
+                f"{self.retrievable} retrievable of {self.registered} registered is impossible: "
+                "give a whole number of registered trials, and from 0 to that many retrievable"
+            )
 
 
 @dataclass(frozen=True)
-class Registry:
+class Registry(Counts):
     """Registered trials with a retrievable result: in all, and by `Contrasts.stratum`."""
 
-    retrievable: int
-    registered: int
     strata: Mapping[str, Counts] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.retrievable == 0:
+            raise InvalidInput(
+                "the registry has no retrievable trial, so it cannot describe a published "
+                "literature: check the counts, or fit without a registry"
+            )
+        if sum(counts.registered for counts in self.strata.values()) > self.registered:
+            raise InvalidInput("the registry's strata hold more trials than its total")
+
+
+class Dataset(NamedTuple):
+    """Everything one fit reads, for the functions that take many literatures at once."""
+
+    contrasts: Contrasts
+    anchor: Anchor | None
+    registry: Registry | None

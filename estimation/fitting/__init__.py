@@ -1,0 +1,1 @@
+"""The selection models: likelihoods, solvers, model averaging and the bootstrap."""
