@@ -1,0 +1,1 @@
+"""Checks, sensitivity curves and refits that say how far an estimate can be trusted."""
