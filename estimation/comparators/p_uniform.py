@@ -23,11 +23,16 @@ def p_uniform_star(sample: Sample) -> Finding:
     effect, se = sample.effect / unit, sample.se / unit
     profile = cache(_Likelihood(effect, se).profile)
     pooled = dersimonian_laird(effect, se)
-    rise = profile(pooled.estimate)[1]
-    step = np.copysign(2 * pooled.se, rise)
-    mean = _crossing(lambda at: -np.sign(step) * profile(at)[1], pooled.estimate, step)
-    if mean is None:
-        raise Degenerate("Its likelihood keeps rising toward an extreme effect.")
+
+    def climb(start: float) -> float:
+        step = np.copysign(2 * pooled.se, profile(start)[1])
+        top = _crossing(lambda at: -np.sign(step) * profile(at)[1], start, step)
+        if top is None:
+            raise Degenerate("Its likelihood keeps rising toward an extreme effect.")
+        return top
+
+    starts = [pooled.estimate, *(effect if sample.is_small else ())]
+    mean = max(map(climb, starts), key=lambda top: profile(top)[0])
     peak, _, tau2 = profile(mean)
     critical = ndtri(0.5 + sample.level / 2)
 

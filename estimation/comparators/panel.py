@@ -103,7 +103,7 @@ def _attempt(method: _Method, *arguments: object) -> Comparator:
             finding = method.run(*arguments)
     except NoEstimate as refusal:
         return Comparator(label=method.label, status=refusal.status, reason=str(refusal))
-    except ArithmeticError:
+    except (ArithmeticError, ValueError):  # SciPy's solvers refuse by ValueError.
         reason = "These values are too extreme for its arithmetic."
         return Comparator(label=method.label, status="degenerate", reason=reason)
     if finding.estimate is None:

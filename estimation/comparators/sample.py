@@ -10,6 +10,9 @@ from estimation.inputs import InvalidInput
 
 Floats = NDArray[np.float64]
 
+# Beyond this the weights differ by more than double precision can pool.
+_SE_RATIO_LIMIT = 1e6
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -28,6 +31,11 @@ class Sample:
     def spread(self) -> float:
         """A positive unit for the effects, which keeps a search the same on any scale."""
         return float(np.sqrt(self.effect.var() + np.median(self.se) ** 2))
+
+    @property
+    def is_small(self) -> bool:
+        """So few effects can give a likelihood several peaks, and a search needs several starts."""
+        return self.k <= 10
 
     def require(self, minimum: int) -> None:
         if self.k < minimum:
@@ -50,6 +58,10 @@ def checked_sample(
         raise InvalidInput("Every effect must be a finite number.")
     if not (np.isfinite(errors) & (errors > 0)).all():
         raise InvalidInput("Every se must be a finite number above zero.")
+    if errors.max() / _SE_RATIO_LIMIT > errors.min():
+        raise InvalidInput(
+            f"The SEs run from {errors.min():g} to {errors.max():g}; check their units."
+        )
     if sizes is not None and (np.isinf(sizes) | (sizes <= 2)).any():
         raise InvalidInput("Every total_n must be a finite number above 2, or NaN if unknown.")
     if not 0 < level < 1:

@@ -108,15 +108,19 @@ def _fit(sample: Sample, cuts: Floats, group: NDArray[np.int_], *, heterogeneous
         (floor, np.log(se.max() ** 2 + _MEAN_LIMIT**2) if heterogeneous else floor),
         *[(-_LOG_WEIGHT_LIMIT, _LOG_WEIGHT_LIMIT)] * weight_count,
     ]
-    start = [unselected.estimate, np.log(unselected.tau2 + se.min() ** 2), *[0.0] * weight_count]
-    optimum = minimize(
-        likelihood.loss_and_gradient,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"ftol": 1e-14, "gtol": 1e-6},
+    start_tau2 = [unselected.tau2, *((0.0, 4.0) if heterogeneous and sample.is_small else ())]
+    searches = (
+        minimize(
+            likelihood.loss_and_gradient,
+            [pool(effect, se, tau2).estimate, np.log(tau2 + se.min() ** 2), *[0.0] * weight_count],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"ftol": 1e-14, "gtol": 1e-6},
+        )
+        for tau2 in start_tau2
     )
+    optimum = min(searches, key=lambda search: search.fun)
     has_tau2 = optimum.x[1] > floor
     free = [at for at in range(optimum.x.size) if at != 1 or has_tau2]
     if any(optimum.x[at] in bounds[at] for at in free):
