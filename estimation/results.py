@@ -11,8 +11,14 @@ from estimation.diagnostics.records import (
     LeaveOneOut,
     Range,
     Refit,
-    Start,
     StratumRate,
+)
+from estimation.fitting.results import (
+    Bootstrap,
+    Heterogeneity,
+    SelectionProfile,
+    Start,
+    TrialEffect,
 )
 
 Conclusion = Literal["above", "below", "inconclusive"]
@@ -61,34 +67,6 @@ class NativeEffect:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BootstrapCounts:
-    seed: int
-    draws: int
-    failed: int
-    at_bounds: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class ProfilePoint:
-    """Publication at test statistic `t`: relative to t = 0, and absolute given a registry rate."""
-
-    t: float
-    relative: float
-    probability: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class ContrastFit:
-    """One published contrast under the primary model, in the order given."""
-
-    trial: str
-    control_level: float | None
-    reliability: float | None
-    shrunken_effect: float
-    publication_probability: float
-
-
-@dataclass(frozen=True, kw_only=True)
 class Estimate:
     """One gated fit. A declined one has a `reason` and no corrected number."""
 
@@ -109,8 +87,9 @@ class Estimate:
     naive: PooledEffect | None = None
     decomposition: Decomposition | None = None
     native: tuple[NativeEffect, ...] = ()
-    selection_profile: tuple[ProfilePoint, ...] = ()
-    bootstrap: BootstrapCounts | None = None
+    selection_profile: SelectionProfile | None = None
+    heterogeneity: Heterogeneity | None = None
+    bootstrap: Bootstrap | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -134,7 +113,7 @@ class Analysis(Estimate):
     curves: tuple[Curve, ...] = ()
     refits: tuple[Refit, ...] = ()
     leave_one_out: LeaveOneOut | None = None
-    contrasts: tuple[ContrastFit, ...] = ()
+    trial_effects: tuple[TrialEffect, ...] = ()
 
     def check(self, name: str) -> Check:
         """The check or question of that name."""

@@ -29,15 +29,6 @@ class FirstStage:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Start:
-    """Where one starting point of the search ended."""
-
-    converged: bool
-    estimate: float | None
-    objective: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
 class AnchoredResiduals:
     """The published control means, in anchor SDs from the anchor mean."""
 
@@ -57,7 +48,7 @@ class StratumRate:
 
     stratum: str
     registered: int
-    retrievable: int
+    retrievable: float
     observed: float | None
     k: int
     implied: float | None = None
