@@ -1,0 +1,1 @@
+"""ClinicalTrials.gov as AACT publishes it: snapshots, cohorts and their coverage."""

@@ -1,0 +1,1 @@
+"""Invented registry records in AACT's format, for the demo, tests and benchmarks."""
