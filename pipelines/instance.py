@@ -1,0 +1,22 @@
+"""The project's own Dagster instance, which `run` and `ui` share."""
+
+import yaml
+
+from refanchor_data.folders import Folders
+from refanchor_data.storage import write_text
+
+PROJECT_VARIABLE = "REFANCHOR_PROJECT"
+
+_SETTINGS = {
+    "telemetry": {"enabled": False},
+    "nux": {"enabled": False},
+    "concurrency": {"runs": {"max_concurrent_runs": 2}},
+}
+
+
+def dagster_environment(folders: Folders) -> dict[str, str]:
+    """Create Dagster's home if need be, keeping any edits, and return the variables for it."""
+    settings_file = folders.dagster_home / "dagster.yaml"
+    if not settings_file.exists():
+        write_text(settings_file, yaml.safe_dump(_SETTINGS))
+    return {"DAGSTER_HOME": str(folders.dagster_home), "DAGSTER_DISABLE_TELEMETRY": "1"}

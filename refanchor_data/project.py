@@ -1,0 +1,38 @@
+"""A project: its folder and its `refanchor.yaml`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from refanchor_data.analyses.spec import AnalysisSpec
+from refanchor_data.errors import InputError
+from refanchor_data.folders import Folders
+from refanchor_data.inputs.specs import Name, Spec, load_spec
+from refanchor_data.registry.spec import CohortSpec, RegistrySpec
+from refanchor_data.trials.spec import LiteratureSpec
+
+
+class ProjectSpec(Spec):
+    format: Literal[1] = 1
+    title: str = "Reference-anchored meta-analysis"
+    simulated: bool = False
+    registry: RegistrySpec | None = None
+    cohorts: dict[Name, CohortSpec] = {}
+    literatures: dict[Name, LiteratureSpec] = {}
+    analyses: dict[Name, AnalysisSpec] = {}
+
+
+@dataclass(frozen=True)
+class Project:
+    folders: Folders
+    spec: ProjectSpec
+
+
+def load_project(folder: Path | str) -> Project:
+    folders = Folders(Path(folder).resolve())
+    if not folders.spec_file.is_file():
+        raise InputError(
+            f"{folders.spec_file}: file not found. Name a project folder, or create one with "
+            "`refanchor init`."
+        )
+    return Project(folders, load_spec(folders.spec_file, ProjectSpec))
