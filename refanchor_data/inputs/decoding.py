@@ -1,0 +1,63 @@
+"""Bytes to text, by what the file marks or the user declares."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from refanchor_data.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western text has accents here and there; other scripts give long runs of high bytes.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+@dataclass(frozen=True)
+class Decoded:
+    text: str
+    note: str | None = None
+
+
+def decode(path: Path, content: bytes, encoding: str | None, remedy: str) -> Decoded:
+    """Line ends become `\\n`. A note says so when the code page had to be assumed."""
+    known = _marked_encoding(content) or encoding
+    note = None
+    try:
+        text = content.decode(known or "utf-8")
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if known or _NOT_WESTERN.search(content):
+            raise InputError(
+                f"{path}, line {line}: this is not {known or 'UTF-8 or Windows-1252'} text. "
+                f"{remedy}"
+            ) from None
+        text = content.decode("cp1252")
+        note = (
+            f"Line {line} is not UTF-8, so the file was read as Windows-1252. Numbers are not "
+            f"affected, but accented letters may be. {remedy}"
+        )
+    if _BINARY.search(text):
+        raise InputError(f"{path}: this is not a text file, or it is damaged. {remedy}")
+    # Old Windows tools end a file with Ctrl-Z, and joined files keep their byte-order marks.
+    text = text.removesuffix("\x1a").replace("\ufeff", "")
+    return Decoded(re.sub(r"\r+\n|\r", "\n", text), note)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: every other byte of Latin text is zero.
+    even, odd = content[0:400:2], content[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
+            return encoding
+    return None
