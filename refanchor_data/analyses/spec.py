@@ -25,16 +25,16 @@ class AnchorChoice(Spec):
         return {"name": value} if isinstance(value, str) else value
 
 
-class StatedCounts(Spec):
+class TrialCounts(Spec):
     retrievable: int = Field(ge=0)
     registered: int = Field(ge=1)
 
 
-class _StatedRate(StatedCounts):
-    """Counts that the author typed, as against those that an audit found."""
+class RegistryRate(TrialCounts):
+    """`rate_range` is the span over which the conclusion is tested."""
 
     rate_range: tuple[Rate, Rate] | None = None
-    strata: dict[Text, StatedCounts] = {}
+    strata: dict[Text, TrialCounts] = {}
 
     def counts(self) -> Registry:
         strata = {
@@ -51,12 +51,12 @@ class _StatedRate(StatedCounts):
         return self
 
 
-class CitedRate(_StatedRate):
+class CitedRate(RegistryRate):
     source: Literal["cited"]
     citation: Text
 
 
-class AssumedRate(_StatedRate):
+class AssumedRate(RegistryRate):
     source: Literal["assumed"]
     reason: Text
 
