@@ -1,0 +1,141 @@
+"""Audits a cohort in a snapshot: its coverage, and all that a reviewer needs to retrace it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from refanchor_data.folders import Folders
+from refanchor_data.registry.coverage import (
+    Coverage,
+    EvidenceOrigin,
+    SnapshotOrigin,
+    Stratum,
+    Tally,
+)
+from refanchor_data.registry.database import Connection, query_records, query_table, run, sql_sha256
+from refanchor_data.registry.evidence import Evidence, read_evidence
+from refanchor_data.registry.obstacles import Fitness, find_obstacles
+from refanchor_data.registry.selection import (
+    parameters,
+    require_support,
+    rule_names,
+    selected,
+)
+from refanchor_data.registry.snapshots import Snapshot, find_snapshot
+from refanchor_data.registry.spec import CohortSpec
+from refanchor_data.registry.suggestions import nearest_headings
+from refanchor_data.tabular import Table
+
+
+@dataclass(frozen=True)
+class Audit:
+    coverage: Coverage
+    attrition: Table
+    ledger: Table
+    near_misses: Table
+    matched_terms: Table
+    nearest_headings: tuple[str, ...]
+
+
+def cohort_coverage(
+    name: str, cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
+) -> Coverage:
+    """In the project's current snapshot, or in a pinned one. This never refreshes."""
+    return audit_in_project(name, cohort, folders, snapshot_id).coverage
+
+
+def audit_in_project(
+    name: str, cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
+) -> Audit:
+    snapshot = find_snapshot(folders, snapshot_id)
+    return audit_cohort(name, cohort, snapshot, read_evidence(cohort, folders))
+
+
+def trial_strata(
+    nct_ids: Iterable[str], cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
+) -> dict[str, str]:
+    """The stratum label of each id that the snapshot holds, whether in the cohort or not."""
+    snapshot = find_snapshot(folders, snapshot_id)
+    require_support(cohort, snapshot)
+    with snapshot.open() as connection:
+        run(connection, "audit/named_subjects", {"nct_ids": list(nct_ids)})
+        run(connection, "audit/strata", parameters(cohort, []))
+        return dict(run(connection, "audit/stratum_labels").fetchall())
+
+
+def audit_cohort(
+    name: str, cohort: CohortSpec, snapshot: Snapshot, evidence: Evidence | None = None
+) -> Audit:
+    require_support(cohort, snapshot)
+    values = parameters(cohort, evidence.entries if evidence else [])
+    with selected(snapshot, values) as connection:
+        fitness = Fitness(**query_records(connection, "audit/fitness")[0])
+        coverage = _coverage(connection, name, cohort, snapshot, evidence, fitness)
+        suggestions: tuple[str, ...] = ()
+        if not coverage.registered and cohort.conditions != "any":
+            suggestions = nearest_headings(connection, cohort.conditions)
+        values["has_derived"] = fitness.has_derived
+        return Audit(
+            coverage=coverage,
+            attrition=_attrition(connection, cohort, snapshot.studies),
+            ledger=query_table(connection, "audit/ledger", values),
+            near_misses=query_table(connection, "audit/near_misses", values),
+            matched_terms=query_table(connection, "audit/matched_terms"),
+            nearest_headings=suggestions,
+        )
+
+
+def _coverage(
+    connection: Connection,
+    name: str,
+    cohort: CohortSpec,
+    snapshot: Snapshot,
+    evidence: Evidence | None,
+    fitness: Fitness,
+) -> Coverage:
+    rows = query_records(connection, "audit/coverage")
+    sums = {field: sum(row[field] for row in rows) for field in Tally.model_fields}
+    unavailable: dict[str, None] = {}
+    if not fitness.has_derived:
+        unavailable["retrievable_broad"] = None
+    if not evidence:
+        unavailable["retrievable_extended"] = None
+    total = Tally.model_validate(sums | unavailable)
+    manifest = snapshot.manifest
+    return Coverage(
+        **total.model_dump(),
+        name=name,
+        strata=tuple(Stratum.model_validate(row | unavailable) for row in rows),
+        undecided=fitness.undecided,
+        obstacles=tuple(find_obstacles(cohort, total, snapshot, fitness)),
+        cohort=cohort,
+        snapshot=SnapshotOrigin(
+            id=snapshot.id,
+            sha256=manifest.sha256,
+            data_date=manifest.data_date,
+            source=manifest.source,
+            studies=snapshot.studies,
+            simulated=manifest.simulated,
+        ),
+        evidence=_evidence_origin(evidence, sums) if evidence else None,
+        sql_sha256=sql_sha256("audit"),
+    ).sealed()
+
+
+def _evidence_origin(evidence: Evidence, sums: dict[str, int]) -> EvidenceOrigin:
+    return EvidenceOrigin(
+        path=evidence.source.path,
+        sha256=evidence.sha256,
+        citation=evidence.source.citation,
+        trials_listed=len({nct_id for nct_id, _ in evidence.entries}),
+        trials_added=sums["retrievable_extended"] - sums["retrievable_broad"],
+    )
+
+
+def _attrition(connection: Connection, cohort: CohortSpec, studies: int) -> Table:
+    exits = {rule: counts for rule, *counts in run(connection, "audit/attrition").fetchall()}
+    rows: list[tuple[object, ...]] = [("All studies", studies, None, None)]
+    for rule, text in rule_names(cohort).items():
+        removed, for_unknown_value = exits.get(rule, (0, 0))
+        studies -= removed
+        rows.append((text, studies, removed, for_unknown_value))
+    return Table(("rule", "remaining", "removed", "removed_as_unknown"), rows)

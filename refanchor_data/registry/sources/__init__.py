@@ -1,0 +1,1 @@
+"""The routes by which AACT arrives. Each delivers pipe-delimited files to the one loader."""

@@ -1,0 +1,172 @@
+"""AACT's pipe-delimited export, zipped or unpacked."""
+
+import csv
+import re
+import threading
+import zipfile
+import zlib
+from collections.abc import Collection, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from refanchor_data.errors import InputError
+from refanchor_data.provenance.hashing import content_sha256, file_sha256
+from refanchor_data.registry.checks import require_columns
+from refanchor_data.registry.progress import byte_progress
+from refanchor_data.registry.sources.interface import TableFile, missing_tables
+from refanchor_data.registry.tables import TABLES
+
+_CHUNK_BYTES = 1 << 20
+_DATED_NAME = re.compile(r"\d{8}|\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class ExportFolder:
+    path: Path
+
+    @property
+    def label(self) -> str:
+        return f"{self.path.resolve().name}/"
+
+    def fingerprint(self) -> str:
+        return content_sha256({table: file_sha256(path) for table, path in self._paths().items()})
+
+    def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
+        files = []
+        for table, path in self._paths().items():
+            with path.open("rb") as stream:
+                files.append(TableFile(table, path, _header(stream, str(path)), str(path)))
+        require_columns(self.label, {file.table: file.header for file in files})
+        sizes = [file.path.stat().st_size for file in files]
+        with byte_progress(f"Loading {self.label}", sum(sizes)) as progress:
+            for file, size in zip(files, sizes, strict=True):
+                yield file
+                progress.update(size)
+
+    def _paths(self) -> dict[str, Path]:
+        paths = {table.name: self.path / f"{table.name}.txt" for table in TABLES}
+        found = {table: path for table, path in paths.items() if path.is_file()}
+        _require_tables(self.path, found, [path.name for path in self.path.iterdir()])
+        return found
+
+
+@dataclass(frozen=True)
+class ExportZip:
+    path: Path
+
+    @property
+    def label(self) -> str:
+        return self.path.name
+
+    def fingerprint(self) -> str:
+        """From the checksums in the zip's directory, so gigabytes need not be read."""
+        with self._open() as archive:
+            members = self._members(archive).items()
+            return content_sha256({table: [each.CRC, each.file_size] for table, each in members})
+
+    def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
+        """Later tables are unpacked while earlier ones load."""
+        with self._open() as archive:
+            members = self._members(archive)
+            files = []
+            for table, member in members.items():
+                shown_as = f"{self.path}: {member.filename}"
+                with archive.open(member) as stream:
+                    header = _header(stream, shown_as)
+                files.append(TableFile(table, scratch / f"{table}.txt", header, shown_as))
+            require_columns(self.label, {file.table: file.header for file in files})
+
+            stop = threading.Event()
+
+            def unpack(file: TableFile) -> TableFile:
+                with archive.open(members[file.table]) as packed, file.path.open("wb") as unpacked:
+                    while not stop.is_set() and (chunk := packed.read(_CHUNK_BYTES)):
+                        unpacked.write(chunk)
+                return file
+
+            total = sum(member.file_size for member in members.values())
+            with (
+                ThreadPoolExecutor(1) as unpacker,
+                byte_progress(f"Loading {self.label}", total) as progress,
+            ):
+                try:
+                    for file in unpacker.map(unpack, files):
+                        yield file
+                        file.path.unlink()
+                        progress.update(members[file.table].file_size)
+                finally:
+                    stop.set()
+
+    @contextmanager
+    def _open(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                yield archive
+        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+            raise InputError(
+                f"{self.path}: not a complete zip file ({error}). If its download was cut short, "
+                "download it again."
+            ) from error
+
+    def _members(self, archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+        """By base name, since an export that was zipped again may have a folder inside."""
+        named = [(PurePosixPath(member.filename).name, member) for member in archive.infolist()]
+        members = {}
+        for table in TABLES:
+            copies = [member for name, member in named if name == f"{table.name}.txt"]
+            if len(copies) > 1:
+                raise InputError(f"{self.path}: holds {table.name}.txt twice. Zip one export only.")
+            if copies and copies[0].flag_bits & 1:
+                raise InputError(f"{self.path}: the zip is encrypted. Unpack it first.")
+            if copies:
+                members[table.name] = copies[0]
+        _require_tables(self.path, members, [name for name, _ in named])
+        return members
+
+
+def export_at(path: Path) -> ExportFolder | ExportZip:
+    if not path.exists():
+        raise InputError(f"{path}: not found. Name AACT's pipe-delimited zip, or its folder.")
+    return ExportFolder(path) if path.is_dir() else ExportZip(path)
+
+
+def newest_export(folder: Path) -> ExportZip | None:
+    """By the date that starts AACT's file names; if any lacks one, by modification time."""
+    zips = [path for path in folder.glob("*.zip") if not path.name.startswith(".")]
+    dated = all(_DATED_NAME.match(path.name) for path in zips)
+
+    def age(path: Path) -> tuple[str, int, str]:
+        day = path.name.replace("-", "")[:8] if dated else ""
+        return day, path.stat().st_mtime_ns, path.name
+
+    return ExportZip(max(zips, key=age)) if zips else None
+
+
+def _header(stream: IO[bytes], shown_as: str) -> list[str]:
+    try:
+        line = stream.readline(_CHUNK_BYTES).decode("utf-8-sig")
+        header = [name.strip().lower() for name in next(csv.reader([line], delimiter="|"))]
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise InputError(
+            f"{shown_as}: line 1 is not a UTF-8 header row. Use the file as AACT wrote it."
+        ) from error
+    if repeated := sorted({name for name in header if header.count(name) > 1}):
+        raise InputError(f"{shown_as}: line 1 repeats the column {repeated[0]!r}. Remove one.")
+    return header
+
+
+def _require_tables(path: Path, found: Collection[str], names: Collection[str]) -> None:
+    if not (missing := missing_tables(found)):
+        return
+    if any(name.endswith(".dmp") for name in names):
+        raise InputError(
+            f"{path}: this is a PostgreSQL dump. Restore it and give the database's URL, or "
+            "download AACT's pipe-delimited export instead."
+        )
+    raise InputError(
+        f"{path}: holds no {', '.join(f'{table}.txt' for table in missing)}. Name AACT's "
+        "pipe-delimited zip, or the folder that it was unpacked into."
+    )

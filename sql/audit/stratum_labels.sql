@@ -1,0 +1,1 @@
+SELECT nct_id, label FROM strata

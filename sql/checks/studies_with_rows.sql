@@ -1,0 +1,1 @@
+SELECT DISTINCT nct_id FROM query_table($table)

@@ -1,0 +1,2 @@
+SELECT count(*) AS row_count, count(COLUMNS(*))
+FROM query_table($table)

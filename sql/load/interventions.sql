@@ -1,0 +1,4 @@
+CREATE TABLE interventions AS
+SELECT nct_id, exported_text(name) AS name
+FROM incoming
+ORDER BY ALL

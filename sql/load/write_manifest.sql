@@ -1,0 +1,1 @@
+CREATE TABLE manifest AS SELECT $document::VARCHAR AS document

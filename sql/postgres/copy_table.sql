@@ -1,0 +1,1 @@
+COPY (SELECT {columns} FROM {table}) TO STDOUT (FORMAT csv, DELIMITER '|', HEADER)

@@ -1,0 +1,1 @@
+FROM query_table($table) LIMIT 5
