@@ -1,0 +1,1 @@
+"""Anchors: recipes, the releases built from them, and their audit."""

@@ -1,0 +1,189 @@
+"""The checks of one release: is it documented, intact, well estimated and fit for its trials?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from refanchor_data.anchors import store
+from refanchor_data.anchors.figures import Figure
+from refanchor_data.anchors.matching import anchor_for
+from refanchor_data.anchors.problems import CheckName
+from refanchor_data.anchors.recipe import Recipe
+from refanchor_data.anchors.release import Release
+from refanchor_data.anchors.sources import absent_sources_note, changed_inputs
+from refanchor_data.errors import InputError
+from refanchor_data.folders import Folders
+from refanchor_data.inputs.listing import counted
+from refanchor_data.project import Project
+from refanchor_data.tabular import Table
+
+Verdict = Literal["pass", "warn", "fail", "not_testable"]
+
+DESCRIPTIONS: dict[CheckName, str] = {
+    "provenance_complete": "The release states its population, measurement, source and range.",
+    "sources_intact": "The source files are the ones that the release was built from.",
+    "raking_converged": "The raked weights meet their margins, without extreme factors.",
+    "effective_n_adequate": "The mean is known to within a tenth of an SD.",
+    "agrees_with_trials": "Anchor and trials agree in scale, unit, direction and time point.",
+}
+
+ADEQUATE_N = 100
+ADEQUATE_DEGREES_OF_FREEDOM = 8
+EXTREME_RAKING_FACTOR = 5.0
+_MARGIN_GAP = 1e-8
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: CheckName
+    verdict: Verdict
+    detail: str
+
+
+def check_release(release: Release, project: Project) -> list[Finding]:
+    return [
+        provenance_complete(release),
+        sources_intact(release, project.folders),
+        raking_converged(release),
+        effective_n_adequate(release),
+        agrees_with_trials(release, project),
+    ]
+
+
+def applicable_checks(name: str, recipe: Recipe | None, project: Project) -> list[CheckName]:
+    """Those that can be tested for this recipe."""
+    sized = recipe and (not recipe.cited or len(recipe.cited) > 1 or _states_precision(recipe))
+    applies: dict[CheckName, object] = {
+        "provenance_complete": True,
+        "sources_intact": recipe and recipe.survey,
+        "raking_converged": recipe and recipe.survey and recipe.survey.rake,
+        "effective_n_adequate": sized,
+        "agrees_with_trials": _analyses_using(name, project),
+    }
+    return [check for check, holds in applies.items() if holds]
+
+
+def findings_table(findings: Sequence[Finding]) -> Table:
+    rows = [[each.check, each.verdict.replace("_", " "), each.detail] for each in findings]
+    return Table(["Check", "Verdict", "Detail"], rows)
+
+
+def provenance_complete(release: Release) -> Finding:
+    # A literature's own spec and hash say which trials, of which years, were pooled.
+    described = release.control_arms is not None
+    fields = {
+        "inclusion": described or release.all_inclusion,
+        "years": described or release.years,
+        "reweighting": release.reweighting,
+        "modality": release.modality,
+        "sensitivity": all(figure.sensitivity for figure in release.figures),
+        "independent": release.independent is not None,
+        "trial_eligible": release.trial_eligible is not None,
+        "citation": release.citation or (release.cited and all(c.citation for c in release.cited)),
+        "licence": release.licence,
+    }
+    if absent := [name for name, value in fields.items() if not value]:
+        return Finding("provenance_complete", "warn", f"Not stated: {', '.join(absent)}.")
+    return Finding("provenance_complete", "pass", "Every field of the audit is stated.")
+
+
+def sources_intact(release: Release, folders: Folders) -> Finding:
+    if not release.sources:
+        return Finding("sources_intact", "not_testable", "The anchor reads no file of its own.")
+    try:
+        changed = changed_inputs(release, folders)
+    except InputError as error:
+        return Finding("sources_intact", "fail", str(error))
+    if changed:
+        detail = f"{', '.join(changed)} changed after {release.label} was built from it."
+        return Finding("sources_intact", "fail", detail)
+    if note := absent_sources_note(release, folders):
+        return Finding("sources_intact", "warn", note)
+    detail = f"The SHA-256 is as recorded for {counted(len(release.sources), 'file')}."
+    return Finding("sources_intact", "pass", detail)
+
+
+def raking_converged(release: Release) -> Finding:
+    rakings = [f.survey.raking for f in release.figures if f.survey and f.survey.raking]
+    if not rakings:
+        return Finding("raking_converged", "not_testable", "The anchor was not raked here.")
+    gap = max(abs(level.after - level.target) for raking in rakings for level in raking.levels)
+    if gap > _MARGIN_GAP:
+        return Finding("raking_converged", "fail", f"A margin is missed by {gap:.2g}.")
+    lowest = min(raking.lowest_factor for raking in rakings)
+    highest = max(raking.highest_factor for raking in rakings)
+    detail = f"Every margin is met, with weights multiplied by {lowest:.3g} to {highest:.3g}."
+    if max(highest, 1 / lowest) > EXTREME_RAKING_FACTOR:
+        detail += " The survey is unlike the trials: check the margins, or merge sparse levels."
+        return Finding("raking_converged", "warn", detail)
+    return Finding("raking_converged", "pass", detail)
+
+
+def effective_n_adequate(release: Release) -> Finding:
+    sizes = [(size, figure) for figure in release.figures if (size := _effective_n(figure))]
+    if not sizes:
+        return Finding("effective_n_adequate", "not_testable", "No sample size or SE is stated.")
+    size, figure = min(sizes, key=lambda pair: pair[0])
+    where = f" in its smallest group, {figure.group}" if figure.group else ""
+    doubts = [f"That is under {ADEQUATE_N}: the mean is imprecise."] if size < ADEQUATE_N else []
+    if unsized := [str(each.group) for each in release.figures if not _effective_n(each)]:
+        doubts.append(f"It is unknown for {', '.join(unsized)}.")
+    freedom = [each.survey.degrees_of_freedom for each in release.figures if each.survey]
+    if freedom and min(freedom) < ADEQUATE_DEGREES_OF_FREEDOM:
+        doubts.append(f"The SE is itself unsure, on {min(freedom)} degrees of freedom.")
+    kish = figure.effective_n
+    by_design = f" by its SE, and {kish:.0f} by its weights alone" if kish and kish > size else ""
+    detail = " ".join([f"The effective n is {size:.0f}{where}{by_design}.", *doubts])
+    return Finding("effective_n_adequate", "warn" if doubts else "pass", detail)
+
+
+def agrees_with_trials(release: Release, project: Project) -> Finding:
+    """For each analysis that uses the anchor, at the version that it pins if it pins one."""
+    results = [
+        _agreement(release, name, project) for name in _analyses_using(release.name, project)
+    ]
+    if not results:
+        return Finding("agrees_with_trials", "not_testable", "No analysis uses this anchor.")
+    verdicts = {verdict for verdict, _ in results}
+    worst: Verdict = "fail" if "fail" in verdicts else "warn" if "warn" in verdicts else "pass"
+    return Finding("agrees_with_trials", worst, " ".join(detail for _, detail in results))
+
+
+def _agreement(release: Release, name: str, project: Project) -> tuple[Verdict, str]:
+    from refanchor_data.trials.load import load_literature
+
+    analysis, folders = project.spec.analyses[name], project.folders
+    try:
+        spec = project.spec.literatures[analysis.literature]
+        literature = load_literature(analysis.literature, spec, folders)
+    except InputError as error:
+        return "warn", f"{name}: not compared, because its trials could not be read. {error}"
+    try:
+        if analysis.anchor and analysis.anchor.version:
+            release = store.load_release(folders, release.name, analysis.anchor.version)
+        matched = anchor_for(
+            release,
+            literature,
+            include_unpublished=analysis.include_unpublished,
+            instrument=analysis.settings.specification.instrument,
+        )
+    except InputError as error:
+        return "fail", f"{name}: {error}"
+    if matched.doubts:
+        return "warn", " ".join([f"{name}:", *matched.doubts])
+    return "pass", f"{name}: agrees with {release.label}, in {matched.unit}."
+
+
+def _analyses_using(name: str, project: Project) -> list[str]:
+    analyses = project.spec.analyses
+    return [key for key, spec in analyses.items() if spec.anchor and spec.anchor.name == name]
+
+
+def _states_precision(recipe: Recipe) -> bool:
+    return any(figure.n or figure.se for figure in recipe.cited)
+
+
+def _effective_n(figure: Figure) -> float | None:
+    """The lesser of Kish's, which knows the weights, and (SD/SE)², which knows the clusters."""
+    from_se = (figure.sd / figure.se) ** 2 if figure.se else None
+    return min(filter(None, (figure.effective_n, from_se)), default=None)

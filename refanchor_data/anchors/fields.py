@@ -1,0 +1,45 @@
+"""Field types that recipes and releases share."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
+
+# Enough for any use, and few enough that the last bits of a sum do not reach a release.
+_STORED_DIGITS = 12
+
+
+def label_of(value: object) -> str:
+    """A level or group as text, alike whether a file or YAML holds it as 1, 1.0 or '1'."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def one_or_many(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.{_STORED_DIGITS}g}") + 0.0
+
+
+def _scalar_as_label(value: object) -> object:
+    return label_of(value) if isinstance(value, int | float) else value
+
+
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("write the range as [low, high]")
+    return ends
+
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Label = Annotated[Text, BeforeValidator(_scalar_as_label)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(one_or_many)]
+Positive = Annotated[float, Field(gt=0)]
+Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+Rounded = Annotated[float, AfterValidator(rounded)]
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]

@@ -1,0 +1,1 @@
+"""Anchors computed from survey microdata."""

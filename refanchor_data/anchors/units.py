@@ -1,0 +1,81 @@
+"""Units and scale names: which are the same, and how one unit becomes another."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from refanchor_data.anchors.fields import Positive
+from refanchor_data.inputs.cells import folded
+from refanchor_data.inputs.specs import Spec
+
+_SPELLINGS = {
+    "minutes": ("min", "mins", "minute"),
+    "hours": ("h", "hr", "hrs", "hour"),
+    "seconds": ("s", "sec", "secs", "second"),
+    "%": ("percent", "per cent", "pct"),
+    "points": ("point", "pts", "score"),
+    "mmhg": ("mm hg",),
+    "sd": ("sds", "sd units", "standard deviations", "z", "z score", "z-score"),
+}
+_USUAL_SPELLING = {other: usual for usual, others in _SPELLINGS.items() for other in others}
+# Published constants are rounded in several ways; a wrong direction is off by far more.
+_SAME_CONVERSION = 0.005
+
+
+class Conversion(Spec):
+    """A value in the other unit is `offset + factor * value` in the anchor's."""
+
+    factor: Positive
+    offset: float = 0.0
+
+    def level_in_other_unit(self, level: float) -> float:
+        return (level - self.offset) / self.factor
+
+    def size_in_other_unit(self, size: float) -> float:
+        """Of a difference or an SD, which no offset moves."""
+        return size / self.factor
+
+    def is_close_to(self, other: "Conversion") -> bool:
+        pairs = ((self.factor, other.factor), (self.offset, other.offset))
+        return all(math.isclose(*pair, rel_tol=_SAME_CONVERSION) for pair in pairs)
+
+    def as_yaml(self) -> str:
+        offset = f", offset: {self.offset:.10g}" if self.offset else ""
+        return f"{{factor: {self.factor:.10g}{offset}}}"
+
+
+SAME_UNIT = Conversion(factor=1)
+_TO_SECONDS = {
+    "seconds": SAME_UNIT,
+    "minutes": Conversion(factor=60),
+    "hours": Conversion(factor=3600),
+}
+# The master equation between the IFCC's mmol/mol and the NGSP's per cent.
+_TO_HBA1C_PERCENT = {"%": SAME_UNIT, "mmol/mol": Conversion(factor=0.09148, offset=2.152)}
+_HBA1C = re.compile("a1c|glyc(osyl)?atedha?emoglobin|glycoha?emoglobin")
+
+
+def unit_key(unit: str) -> str:
+    return _USUAL_SPELLING.get(folded(unit), folded(unit))
+
+
+def scale_key(scale: str) -> str:
+    """HAM-D-17 and hamd17 are one scale."""
+    return re.sub(r"[\s_\-]+", "", folded(scale))
+
+
+def known_conversions(unit: str, scale_names: Iterable[str]) -> dict[str, Conversion]:
+    """Into `unit`, by `unit_key`. They check and suggest a declaration, and never replace one."""
+    own = unit_key(unit)
+    is_hba1c = any(_HBA1C.search(scale_key(name)) for name in scale_names)
+    family = _TO_HBA1C_PERCENT if is_hba1c else _TO_SECONDS
+    if own not in family:
+        return {}
+    return {
+        other: Conversion(
+            factor=family[own].size_in_other_unit(to_base.factor),
+            offset=family[own].level_in_other_unit(to_base.offset),
+        )
+        for other, to_base in family.items()
+        if other != own
+    }
