@@ -1,0 +1,1 @@
+"""Statistics on arrays: models, bootstrap, checks, comparators and simulation."""

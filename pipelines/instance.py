@@ -10,6 +10,11 @@ PROJECT_VARIABLE = "REFANCHOR_PROJECT"
 _SETTINGS = {
     "telemetry": {"enabled": False},
     "nux": {"enabled": False},
+    # Our steps log through Dagster, and capturing their output would hide progress bars.
+    "compute_logs": {
+        "module": "dagster._core.storage.noop_compute_log_manager",
+        "class": "NoOpComputeLogManager",
+    },
     "concurrency": {"runs": {"max_concurrent_runs": 2}},
 }
 

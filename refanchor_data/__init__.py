@@ -1,0 +1,1 @@
+"""Registry, anchors, trial tables, analyses and reports. `api` is the public part."""

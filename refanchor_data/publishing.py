@@ -37,7 +37,7 @@ def publish_report(project: Project, name: str) -> tuple[Result, Path]:
     with store.results_lock(folders):
         result = store.latest_result(folders, name)
         report = write_report(result, folders.results / name)
-        kept = store.history_folder(folders, result) / REPORT_FILE
+        kept = store.history_path(folders, name, result.provenance.id).with_name(REPORT_FILE)
         write_text(kept, report.read_text(encoding="utf-8"))
         _update_index(project)
     return result, report

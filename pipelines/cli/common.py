@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -7,6 +8,8 @@ import click
 from refanchor_data.storage import json_text
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+
+project_argument = click.argument("folder", metavar="[DIR]", type=FOLDER, default=".")
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
@@ -19,3 +22,8 @@ def print_json(document: object) -> None:
 
 def warn(message: str) -> None:
     click.echo(f"Warning: {message}", err=True)
+
+
+def command_line(*words: object) -> str:
+    """A `refanchor` command that can be pasted into a shell."""
+    return shlex.join(["refanchor", *map(str, words)])

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 from estimation.analysis import analyse, holdout
+
 from estimation.comparators.panel import compare
 from estimation.comparators.result import Comparator
 from estimation.results import Analysis, Holdout

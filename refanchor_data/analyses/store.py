@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from refanchor_data.analyses.result import FORMAT, Result
 from refanchor_data.errors import InputError
 from refanchor_data.folders import Folders
+from refanchor_data.locks import named_lock
 from refanchor_data.storage import json_text, write_text
 
 RESULT_FILE = "estimate.json"
@@ -19,20 +20,18 @@ def result_path(folders: Folders, name: str) -> Path:
     return folders.results / name / RESULT_FILE
 
 
-def history_folder(folders: Folders, result: Result) -> Path:
-    return folders.results / result.name / _HISTORY / result.provenance.id
+def history_path(folders: Folders, name: str, result_id: str) -> Path:
+    return folders.results / name / _HISTORY / result_id / RESULT_FILE
 
 
 def results_lock(folders: Folders) -> FileLock:
     """Held by whoever writes a result, a report or the index, so that the three agree."""
-    locks = folders.state / "locks"
-    locks.mkdir(parents=True, exist_ok=True)
-    return FileLock(locks / "results.lock")
+    return named_lock(folders, "results")
 
 
 def keep_in_history(folders: Folders, result: Result) -> str:
     """The stored text. A result that was made before keeps its first file, and so its date."""
-    path = history_folder(folders, result) / RESULT_FILE
+    path = history_path(folders, result.name, result.provenance.id)
     try:
         if _undated(read_result(path)) == _undated(result):
             return path.read_text(encoding="utf-8")
