@@ -9,9 +9,9 @@ def some_of(items: Sequence[object], limit: int = 12) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
-def numbered(noun: str, numbers: Sequence[int]) -> str:
+def numbered(noun: str, numbers: Sequence[int], limit: int = 12) -> str:
     """`row 4`, or `rows 4, 7`."""
-    return f"{noun}{'s' if len(numbers) > 1 else ''} {some_of(numbers)}"
+    return f"{noun}{'s' if len(numbers) > 1 else ''} {some_of(numbers, limit)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,0 +1,160 @@
+"""The options by which `fit` and `compare` read a trial table."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pipelines.cli.common import warn
+
+if TYPE_CHECKING:
+    from estimation.inputs import Better
+    from refanchor_data.trials.literature import Extraction
+    from refanchor_data.trials.spec import TableSpec
+
+Pairs = Sequence[tuple[str, str]]
+
+
+def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str]) -> Pairs:
+    for value in values:
+        if "=" not in value:
+            raise click.BadParameter(f"write it as {option.metavar}, not '{value}'")
+    return [(left.strip(), right) for left, _, right in (value.partition("=") for value in values)]
+
+
+_OPTIONS = (
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet."),
+    click.option("--header-row", type=click.IntRange(min=1), help="The row of column names."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1252 or shift_jis."),
+    click.option("--delimiter", type=click.Choice([",", ";", "|", "tab"]), help="Between cells."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--missing", multiple=True, metavar="MARK", help="A further mark for missing."),
+    click.option(
+        "--form",
+        type=click.Choice(["contrasts", "wide", "long"]),
+        help="What a row holds: an effect, two arms, or one arm.",
+    ),
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="ROLE=NAME",
+        callback=_pairs,
+        help="The column for a role, as in effect=g.",
+    ),
+    click.option(
+        "--keep",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        callback=_pairs,
+        help="Use only such rows. Repeat it for several values.",
+    ),
+    click.option("--covariate", multiple=True, metavar="COLUMN", help="Read it as a covariate."),
+    click.option("--control", multiple=True, metavar="ARM", help="A control arm of a long table."),
+    click.option(
+        "--positive-effect",
+        type=click.Choice(["benefit", "harm"]),
+        help="What a positive value in the effect column is.",
+    ),
+    click.option(
+        "--table-spec",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="YAML with a literature's keys for reading its table.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    sheet: str | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    missing: Sequence[str]
+    form: str | None
+    column: Pairs
+    keep: Pairs
+    covariate: Sequence[str]
+    control: Sequence[str]
+    positive_effect: str | None
+    table_spec: Path | None
+
+    def read(
+        self, path: Path, *, better: "Better | None", needs_controls: bool = True
+    ) -> "Extraction":
+        """What the user should know goes to standard error."""
+        from refanchor_data.trials.load import read_literature_file
+        from refanchor_data.trials.slips import several_scales
+        from refanchor_data.trials.tables import warnings_of
+
+        found = read_literature_file(
+            path, self._spec(), better=better, needs_controls=needs_controls
+        )
+        if needs_controls:
+            slips = (*several_scales(found.published), *found.slips)
+            found = found.model_copy(update={"slips": slips})
+        for line in warnings_of(found):
+            warn(line)
+        if not any(slip.kind == "direction" for slip in found.slips) and (
+            found.columns.get("effect") != "effect" or self.positive_effect
+        ):
+            click.echo(found.direction, err=True)
+        if found.unpublished:
+            click.echo(f"Unpublished contrasts, not used: {len(found.unpublished)}.", err=True)
+        return found
+
+    def _spec(self) -> "TableSpec":
+        """Flags replace the same keys of --table-spec; --keep and --covariate add to them."""
+        from refanchor_data.inputs.specs import load_spec, validated
+        from refanchor_data.trials.spec import TableSpec
+
+        base = load_spec(self.table_spec, TableSpec) if self.table_spec else TableSpec()
+        keys = base.model_dump()
+        for name in keys["table"]:
+            keys["table"][name] = getattr(self, name) or keys["table"][name]
+        for name in ("form", "positive_effect"):
+            keys[name] = getattr(self, name) or keys[name]
+        for role, names in _by_left(self.column).items():
+            keys["columns"][role] = names if len(names) > 1 else names[0]
+        kept = [{"column": name, "keep": values} for name, values in _by_left(self.keep).items()]
+        keys["filters"] = [*keys["filters"], *kept]
+        keys["covariates"] = {name: name for name in self.covariate} | keys["covariates"]
+        if self.control:
+            keys["pairing"] = (keys["pairing"] or {}) | {"control": self.control}
+        return validated("The table options", TableSpec, keys)
+
+
+def table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options, and hands them to the command as one argument, `table`."""
+
+    @functools.wraps(command)
+    def with_table(*arguments: Any, **values: Any) -> None:
+        table = TableOptions(*(values.pop(field.name) for field in fields(TableOptions)))
+        command(*arguments, table=table, **values)
+
+    decorated: Callable[..., None] = with_table
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def table_summary(extraction: "Extraction") -> dict[str, object]:
+    """How the table was read, for a command's JSON."""
+    return {
+        **extraction.model_dump(include={"form", "columns", "direction", "rows_read"}),
+        "contrasts": len(extraction.published),
+        "unpublished": len(extraction.unpublished),
+        "left_out": extraction.left_out_counts,
+        **extraction.model_dump(mode="json", include={"slips", "notes"}),
+    }
+
+
+def _by_left(pairs: Pairs) -> dict[str, list[str]]:
+    grouped: dict[str, list[str]] = {}
+    for left, right in pairs:
+        grouped.setdefault(left, []).append(right)
+    return grouped

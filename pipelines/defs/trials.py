@@ -1,0 +1,87 @@
+"""One asset for each literature: its contrasts, the rows left out, and likely slips."""
+
+from collections.abc import Iterator
+
+import dagster as dg
+
+from pipelines.defs.keys import trials_key
+from refanchor_data.errors import InputError
+from refanchor_data.inputs.listing import counted
+from refanchor_data.project import Project
+from refanchor_data.provenance.hashing import content_sha256
+from refanchor_data.tabular import Table, markdown_text
+from refanchor_data.trials.literature import Literature
+from refanchor_data.trials.load import load_literature
+from refanchor_data.trials.tables import contrast_table, left_out_table, slip_table
+
+_PREVIEW_ROWS = 20
+_SLIPS_CHECK = "no_likely_slips"
+
+
+def trials_definitions(project: Project) -> dg.Definitions:
+    return dg.Definitions(assets=[_asset(project, name) for name in project.spec.literatures])
+
+
+def _asset(project: Project, name: str) -> dg.AssetsDefinition:
+    spec, key = project.spec.literatures[name], trials_key(name)
+
+    @dg.asset(
+        key=key,
+        group_name="trials",
+        description=markdown_text(f"Contrasts of {spec.title or name}, from {spec.source.path}."),
+        code_version=content_sha256(spec.model_dump(mode="json")),
+        check_specs=[
+            dg.AssetCheckSpec(
+                _SLIPS_CHECK,
+                asset=key,
+                description="No figure looks mistyped, repeated or reversed. A warning only.",
+            )
+        ],
+    )
+    def trials() -> Iterator[dg.MaterializeResult[None]]:
+        try:
+            literature = load_literature(name, spec, project.folders)
+        except InputError as error:
+            raise dg.Failure(str(error), allow_retries=False) from error
+        yield dg.MaterializeResult(
+            metadata=_metadata(literature),
+            data_version=dg.DataVersion(content_sha256(literature.model_dump(mode="json"))),
+            check_results=[
+                dg.AssetCheckResult(
+                    check_name=_SLIPS_CHECK,
+                    passed=not literature.slips,
+                    severity=dg.AssetCheckSeverity.WARN,
+                    description=counted(len(literature.slips), "likely slip"),
+                    metadata={
+                        "count": len(literature.slips),
+                        "slips": _preview(slip_table(literature)),
+                    },
+                )
+            ],
+        )
+
+    return trials
+
+
+def _metadata(literature: Literature) -> dict[str, int | str | dg.MetadataValue]:
+    return {
+        "dagster/row_count": len(literature.contrasts),
+        "published contrasts": len(literature.published),
+        "unpublished contrasts": len(literature.unpublished),
+        "trials": len({contrast.trial for contrast in literature.contrasts}),
+        "rows read": literature.rows_read,
+        "rows left out": len(literature.left_out),
+        "direction": literature.direction,
+        "contrasts": _preview(contrast_table(literature)),
+        "left out": _preview(left_out_table(literature)),
+        "columns": _preview(Table(["Role", "Column"], list(literature.columns.items()))),
+        "notes": " ".join(literature.notes) or "None.",
+        "file SHA-256": literature.source_sha256,
+        "published rows SHA-256": literature.published_sha256,
+    }
+
+
+def _preview(table: Table) -> dg.MetadataValue:
+    shown = Table(table.header, table.rows[:_PREVIEW_ROWS]).as_markdown()
+    more = len(table.rows) - _PREVIEW_ROWS
+    return dg.MetadataValue.md(shown + (f"\n\nAnd {more:,} more." if more > 0 else ""))

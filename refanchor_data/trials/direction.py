@@ -1,0 +1,93 @@
+"""Which sign of a table's effects is benefit. It is declared or shown by the arms, never assumed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from estimation.inputs import Better
+from refanchor_data.errors import InputError
+from refanchor_data.inputs.cells import folded_name
+from refanchor_data.trials.figures import Figures
+from refanchor_data.trials.spec import PositiveEffect
+
+_CLEAR_SHARE = 0.8
+_DECLARE = (
+    "Declare whether a positive value is benefit or harm (`positive_effect`, or "
+    "--positive-effect). Treated minus control is harm where lower is better."
+)
+
+
+@dataclass(frozen=True)
+class Direction:
+    """`sign` makes benefit positive. `is_known` is false where effects were taken as they stand."""
+
+    sign: int
+    reason: str
+    is_known: bool = True
+
+
+def direction_of_arms(place: str, better: Better | None) -> Direction:
+    """For effects computed as treated minus control."""
+    if better is None:
+        raise InputError(
+            f"{place}: effects are computed from the arms, so their sign depends on which "
+            "direction of the outcome is good. Give --better lower or --better higher."
+        )
+    order = "control minus treated" if better == "lower" else "treated minus control"
+    return Direction(
+        -1 if better == "lower" else 1,
+        f"Effects are Hedges' g, computed as {order} because {better} is better.",
+    )
+
+
+def direction_of_column(
+    place: str,
+    column: str,
+    published: Iterable[Figures],
+    declared: PositiveEffect | None,
+    better: Better | None,
+    *,
+    must_be_known: bool,
+) -> Direction:
+    """For effects that the table gives."""
+    agreeing, compared = _agreement(published, better)
+    shown: PositiveEffect | None = None
+    if compared and max(agreeing, compared - agreeing) >= _CLEAR_SHARE * compared:
+        shown = "benefit" if agreeing > compared / 2 else "harm"
+    evidence = f"{max(agreeing, compared - agreeing)} of {compared} published contrasts"
+    stated = declared or ("benefit" if folded_name(column) == "effect" else None)
+    why = "as declared" if declared else "as a column of that name always is"
+    if stated and shown and stated != shown:
+        raise InputError(
+            f"{place}: a positive {column} is read as {stated}, {why}, but with {better} better "
+            f"the arms show it to be {shown} in {evidence}. Check `better` (--better), which arm "
+            "is the control, and `positive_effect` (--positive-effect)."
+        )
+    if meaning := stated or shown:
+        why = why if stated else f"as the arms show in {evidence}, {better} being better"
+        reversal = "; signs were reversed" if meaning == "harm" else ""
+        return Direction(
+            1 if meaning == "benefit" else -1, f"A positive {column} is {meaning}, {why}{reversal}."
+        )
+    if must_be_known or compared:
+        mixed = f" The arms agree with one reading in only {evidence}." if compared else ""
+        raise InputError(f"{place}: the direction of column {column} is unknown.{mixed} {_DECLARE}")
+    return Direction(
+        1,
+        f"The direction of column {column} is not declared. Its signs were kept, and methods "
+        f"that model selection take positive as the favoured side. {_DECLARE}",
+        is_known=False,
+    )
+
+
+def _agreement(rows: Iterable[Figures], better: Better | None) -> tuple[int, int]:
+    """How many effects have the sign of the benefit that their arms show, and of how many."""
+    if better is None:
+        return 0, 0
+    products = [
+        row["effect"]
+        * (row["treated_mean"] - row["control_mean"])
+        * (-1 if better == "lower" else 1)
+        for row in rows
+        if "treated_mean" in row and "control_mean" in row
+    ]
+    return sum(product > 0 for product in products), sum(product != 0 for product in products)

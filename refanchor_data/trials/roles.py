@@ -1,0 +1,222 @@
+"""Which column plays which role, and so which form a table has."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from refanchor_data.errors import InputError
+from refanchor_data.inputs.cells import folded_name
+from refanchor_data.inputs.listing import some_of
+from refanchor_data.inputs.source_table import SourceTable
+from refanchor_data.trials import conventions
+from refanchor_data.trials.spec import Form, RowRule, TableSpec
+
+TREATED = ("treated_mean", "treated_sd", "treated_n")
+CONTROL = ("control_mean", "control_sd", "control_n")
+_LONG = ("arm", "mean", "sd", "n")
+_PRECISION = ("se", "variance")
+_HOW_TO_MAP = "Rename the columns, or say which they are (`columns`, or --column ROLE=NAME)."
+_FORM_NAMES = {
+    "contrasts": "a table of effects",
+    "wide": "a table with both arms on a row",
+    "long": "a table with one arm a row",
+}
+
+
+@dataclass(frozen=True)
+class Roles:
+    form: Form
+    trial: tuple[str, ...]
+    columns: Mapping[str, str]
+    needed: tuple[str, ...]
+
+    @property
+    def described(self) -> dict[str, str]:
+        return ({"trial": " + ".join(self.trial)} if self.trial else {}) | dict(self.columns)
+
+
+def expected_names(spec: TableSpec) -> list[str]:
+    """Every name that would mark a row as the header."""
+    names = [*conventions.TRIAL_NAMES, *_declared_names(spec)]
+    for known in (conventions.ONE_CONTRAST_A_ROW, conventions.ONE_ARM_A_ROW):
+        names += [name for role, others in known.items() for name in (role, *others)]
+    return names
+
+
+def assign_roles(table: SourceTable, spec: TableSpec, *, needs_controls: bool) -> Roles:
+    table.header.require(_declared_names(spec))
+    finder = _Finder(table, spec)
+    is_long = spec.form == "long" if spec.form else finder.looks_long()
+    known = conventions.ONE_ARM_A_ROW if is_long else conventions.ONE_CONTRAST_A_ROW
+    columns = finder.columns(known, with_effects=not is_long and spec.form != "wide")
+    form: Form = "long" if is_long else spec.form or _form_of(columns)
+    _refuse_other_forms_keys(table.place, spec, form, set(known))
+    if form == "long":
+        needed: tuple[str, ...] = _LONG
+    elif form == "wide":
+        needed = (*TREATED, *CONTROL)
+    else:
+        needed = ("effect", "variance" if "variance" in columns else "se")
+        needed += ("control_mean", "control_n") if needs_controls else ()
+    trial = spec.columns.trial or finder.trial()
+    absent = [role for role in needed if role not in columns]
+    if not trial and (needs_controls or is_long):
+        absent.insert(0, "trial")
+    if absent:
+        hints = "".join(finder.hint(role) for role in absent)
+        raise InputError(
+            f"{table.place}: no column for {', '.join(absent)}, which {_FORM_NAMES[form]} needs "
+            f"here.{hints} {_HOW_TO_MAP} {table.header.listing}"
+        )
+    table.notes.extend(finder.assumptions(columns, set(known)))
+    return Roles(form, trial, columns, needed)
+
+
+def _form_of(columns: Mapping[str, str]) -> Form:
+    has_treated_arm = "treated_mean" in columns or "treated_sd" in columns
+    return "wide" if has_treated_arm and "effect" not in columns else "contrasts"
+
+
+def _declared_roles(spec: TableSpec) -> dict[str, str]:
+    return spec.columns.model_dump(exclude={"trial", "ignore"}, exclude_none=True)
+
+
+def _declared_names(spec: TableSpec) -> list[str]:
+    change_rows = spec.change_scores.rows if spec.change_scores else None
+    rules = [*spec.filters, *([change_rows] if isinstance(change_rows, RowRule) else [])]
+    return [
+        *(spec.columns.trial or ()),
+        *_declared_roles(spec).values(),
+        *(covariate.column for covariate in spec.covariates.values()),
+        *(rule.column for rule in rules),
+        *spec.require,
+        *(spec.pairing.within if spec.pairing else ()),
+    ]
+
+
+def _refuse_other_forms_keys(place: str, spec: TableSpec, form: Form, roles: set[str]) -> None:
+    if form == "wide":
+        roles -= {"effect", *_PRECISION}
+    keys = [f"columns.{role}" for role in _declared_roles(spec) if role not in roles]
+    if spec.pairing and form != "long":
+        keys.append("pairing (--control)")
+    if spec.positive_effect and form != "contrasts":
+        keys.append("positive_effect (--positive-effect)")
+    if keys:
+        raise InputError(
+            f"{place}: this was read as {_FORM_NAMES[form]}, to which {', '.join(keys)} cannot "
+            "apply. Remove that, or declare the table's `form`: contrasts, wide or long."
+        )
+
+
+class _Finder:
+    """Looks for roles under their usual names, among the columns that have no declared role."""
+
+    def __init__(self, table: SourceTable, spec: TableSpec) -> None:
+        self._table = table
+        self._spec = spec
+        self._declared = _declared_roles(spec)
+        taken = {*self._declared.values(), *(spec.columns.trial or ())}
+        ignored = {folded_name(name) for name in spec.columns.ignore}
+        self._free: dict[str, list[str]] = {}
+        for name in table.header.names:
+            if name and name not in taken and folded_name(name) not in ignored:
+                self._free.setdefault(folded_name(name), []).append(name)
+
+    def looks_long(self) -> bool:
+        if self._declared.keys() & {"effect", "control_mean", "treated_mean"}:
+            return False
+        if self._declared.keys() & set(_LONG) or self._spec.pairing:
+            return True
+        known = conventions.ONE_CONTRAST_A_ROW | conventions.ONE_ARM_A_ROW
+        found = {role for role, others in known.items() if self._present((role, *others))}
+        if found & {"control_mean", "treated_mean"}:
+            return False
+        return found >= set(_LONG) or ("mean" in found and "effect" not in found)
+
+    def trial(self) -> tuple[str, ...]:
+        found = self._present(conventions.TRIAL_NAMES)[:1]
+        # metafor's data sets name a trial by its author and year.
+        if found and folded_name(found[0]) == "author":
+            found += self._present(["year"])
+        self._table.header.require(found)
+        return tuple(found)
+
+    def columns(self, known: Mapping[str, Sequence[str]], *, with_effects: bool) -> dict[str, str]:
+        columns = dict(self._declared)
+        for role, others in known.items():
+            is_settled = role in columns or role in ("effect", *_PRECISION, "total_n")
+            if not is_settled and (column := self._only(role, others)):
+                columns[role] = column
+        if "published" in self._declared or "unpublished" not in self._declared:
+            if "published" in columns:
+                columns.pop("unpublished", None)
+        else:
+            columns.pop("published", None)
+        if with_effects:
+            self._add_effect(columns)
+        self._table.header.require(columns.values())
+        return {role: columns[role] for role in known if role in columns}
+
+    def hint(self, role: str) -> str:
+        close = get_close_matches(folded_name(role), self._free, n=1, cutoff=0.8)
+        return f" Is '{self._free[close[0]][0]}' the {role}?" if close else ""
+
+    def assumptions(self, columns: Mapping[str, str], roles: set[str]) -> list[str]:
+        """What recognizing a name took for granted, and names that were nearly recognized."""
+        notes = []
+        found = {role: name for role, name in columns.items() if role not in self._declared}
+        if re.search("2", found.get("control_mean", "")):
+            notes.append(f"Group 2 ({found['control_mean']}) was read as the control arm.")
+        if folded_name(found.get("total_n")) == "n":
+            notes.append(f"Column {found['total_n']} was read as the size of both arms together.")
+        unused = self._free.keys() - {folded_name(name) for name in columns.values()}
+        for role in sorted(roles - columns.keys()):
+            for close in get_close_matches(folded_name(role), sorted(unused), n=1, cutoff=0.88):
+                if close != folded_name(role):
+                    notes.append(
+                        f"Column {self._free[close][0]} was not read. If it is `{role}`, rename "
+                        "it or declare it."
+                    )
+        return notes
+
+    def _add_effect(self, columns: dict[str, str]) -> None:
+        known = conventions.ONE_CONTRAST_A_ROW
+        if "effect" not in columns and (column := self._only("effect", known["effect"])):
+            # RevMan exports this column whether or not the analysis used it.
+            if not (folded_name(column) == "givmean" and "treated_mean" in columns):
+                columns["effect"] = column
+        if "effect" in columns and not columns.keys() & set(_PRECISION):
+            for effect, partners in conventions.PRECISION_OF.items():
+                if folded_name(effect) == folded_name(columns["effect"]):
+                    for partner in self._present(partners)[:1]:
+                        is_variance = folded_name(partner) in ("variance", "vi")
+                        columns["variance" if is_variance else "se"] = partner
+        for role in _PRECISION if "effect" in columns else ():
+            if not columns.keys() & set(_PRECISION) and (column := self._only(role, known[role])):
+                columns[role] = column
+        if "effect" in columns and not columns.keys() & set(_PRECISION):
+            if columns.keys() >= {*TREATED, *CONTROL} and "effect" not in self._declared:
+                unread = columns.pop("effect")
+                self._table.notes.append(f"Column {unread} has no SE beside it and was not read.")
+        needs_total = "total_n" not in columns and not {"treated_n", "control_n"} <= columns.keys()
+        if needs_total and (column := self._only("total_n", known["total_n"])):
+            columns["total_n"] = column
+
+    def _only(self, role: str, others: Sequence[str]) -> str | None:
+        found = self._present([role])[:1] or self._present(others)
+        if len(found) > 1:
+            raise InputError(
+                f"{self._table.place}: {some_of(found)} could each be the {role}. Say which "
+                f"(`columns`, or --column {role}={found[0]})."
+            )
+        return found[0] if found else None
+
+    def _present(self, names: Sequence[str]) -> list[str]:
+        """An exact spelling wins, so that `N` and `n` can be two columns."""
+        found = []
+        for name in names:
+            alike = self._free.get(folded_name(name), [])
+            found += [name] if name in alike else alike
+        return list(dict.fromkeys(found))
