@@ -13,6 +13,8 @@ Better = Literal["lower", "higher"]
 Pooling = Literal["contrasts", "arms", "arm_size"]
 TimePoint = Literal["endpoint", "baseline"]
 
+_ROUNDING = 1e-6
+
 
 class InvalidInput(ValueError):
     """The arrays or settings cannot be analysed; the message says what to change."""
@@ -118,8 +120,22 @@ class Registry(Counts):
                 "the registry has no retrievable trial, so it cannot describe a published "
                 "literature: check the counts, or fit without a registry"
             )
-        if sum(counts.registered for counts in self.strata.values()) > self.registered:
+        retrievable, registered = self.outside_strata
+        if registered < 0:
             raise InvalidInput("the registry's strata hold more trials than its total")
+        if not -_ROUNDING <= retrievable <= registered + _ROUNDING:
+            raise InvalidInput(
+                f"the registry's strata leave {retrievable:g} retrievable among {registered} other "
+                "trials, which is impossible: count the strata and the total by one rule"
+            )
+
+    @property
+    def outside_strata(self) -> tuple[float, int]:
+        """The retrievable and registered trials that no stratum holds."""
+        return (
+            self.retrievable - sum(counts.retrievable for counts in self.strata.values()),
+            self.registered - sum(counts.registered for counts in self.strata.values()),
+        )
 
 
 class Dataset(NamedTuple):

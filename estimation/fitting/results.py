@@ -1,6 +1,6 @@
 """What fitting returns. All but `Refits` are plain data that `dataclasses.asdict` makes JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
@@ -75,7 +75,8 @@ class Fit:
     """One ungated fit. Without a registry, or without convergence, it has no estimate.
 
     `estimate` is Δ*; `deselected` is the corrected effect at the published composition.
-    `start_spread` is the range of Δ* over the starts that reached the optimum.
+    `objective` is the penalized negative log-likelihood, less its constants. `start_spread` is
+    the range of Δ* over the starts that reached the optimum.
     """
 
     model: Model
@@ -85,6 +86,7 @@ class Fit:
     trials: int
     estimate: float | None
     deselected: float | None
+    objective: float | None
     parameters: dict[str, float]
     converged: bool
     at_bounds: tuple[str, ...]
@@ -102,16 +104,24 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class Refits:
-    """Many fits as arrays, one entry each. Every figure is NaN where `converged` is false."""
+    """Many fits as arrays, one entry each. Every figure is NaN where `converged` is false.
+
+    The observed rates are the registry's, as that entry saw them. `refusals` gives the reason for
+    each entry that could not be fitted at all.
+    """
 
     estimate: NDArray
     deselected: NDArray
+    objective: NDArray
     parameters: dict[str, NDArray]
     converged: NDArray
     at_bound: NDArray
     implied_rate: NDArray
     stratum_rates: dict[str, NDArray]
+    observed_rate: NDArray
+    observed_stratum_rates: dict[str, NDArray]
     shape_weights: dict[str, NDArray]
+    refusals: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,174 @@
+"""The shapes that publication may take in the test statistic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from estimation.fitting import links, quadrature
+from estimation.fitting.bands import Bands, banded
+from estimation.fitting.polynomial import Polynomial, polynomial, variable
+from estimation.fitting.specification import Integration, Selection
+from estimation.fitting.terms import Factor, Term
+
+# At this slope publication goes from 2% to 98% within half a unit of the test statistic.
+STEEPEST = 8.0
+# A search that starts where the link is flat cannot tell which way to go.
+HIGHEST_START = 2.0
+
+
+class Completed(NamedTuple):
+    """The test statistic T of a completed trial, and the rest R of its selection index."""
+
+    mean: Polynomial
+    variance: Polynomial
+    rest_mean: Polynomial
+    rest_variance: Polynomial
+    covariance: Polynomial
+
+
+class Shape(Protocol):
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The shape's own parameters. The intercept and covariates belong to the rest."""
+
+    @property
+    def unit(self) -> float:
+        """The length on this shape's link scale of one probit."""
+
+    @property
+    def nodes(self) -> int:
+        """Roughly how many times more memory a contrast takes than in closed form."""
+
+    def observed(self, statistic: NDArray, rest: Polynomial) -> Factor:
+        """The probability of publishing a trial with this statistic."""
+
+    def expected(self, completed: Completed) -> Factor:
+        """That probability, averaged over completed trials."""
+
+    def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
+        """The intercept and own parameters that come near Φ(intercept + slope T)."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    link: Callable[..., Term]
+    mean_link: Callable[..., Term]
+    unit: float
+    nodes = 1
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {"gamma1": (0.0, STEEPEST * self.unit)}
+
+    def observed(self, statistic: NDArray, rest: Polynomial) -> Factor:
+        return Factor(self.link, (rest + variable("gamma1") * statistic,))
+
+    def expected(self, completed: Completed) -> Factor:
+        slope = variable("gamma1")
+        variance = slope * (slope * completed.variance + 2 * completed.covariance)
+        mean = completed.rest_mean + slope * completed.mean
+        return Factor(self.mean_link, (mean, 0.5 * (variance + completed.rest_variance)))
+
+    def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
+        return [self.unit * intercept, self.unit * slope]
+
+
+class Flat:
+    unit = 1.0
+    nodes = 1
+    bounds: dict[str, tuple[float, float]] = {}
+
+    def observed(self, statistic: NDArray, rest: Polynomial) -> Factor:
+        return Factor(links.probit, (rest,))
+
+    def expected(self, completed: Completed) -> Factor:
+        return Factor(links.mean_probit, (completed.rest_mean, 0.5 * completed.rest_variance))
+
+    def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
+        return [intercept]
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """A probit that is integrated numerically, with a term in T² if `curved`."""
+
+    rule: quadrature.Rule
+    curved: bool
+    unit = 1.0
+    nodes = 16
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {"gamma1": (0.0, STEEPEST)} | ({"gamma2": (-2.0, 2.0)} if self.curved else {})
+
+    def observed(self, statistic: NDArray, rest: Polynomial) -> Factor:
+        index = rest + (variable("gamma1") + self._bend() * statistic) * statistic
+        return Factor(links.probit, (index,))
+
+    def expected(self, completed: Completed) -> Factor:
+        slope, bend, mean = variable("gamma1"), self._bend(), completed.mean
+        level = completed.rest_mean + (slope + bend * mean) * mean
+        return Factor(
+            partial(quadrature.mean_quadratic_probit, self.rule),
+            (level, slope + 2 * bend * mean, bend, completed.variance),
+        )
+
+    def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
+        return [intercept, slope, np.zeros_like(slope)][: 1 + len(self.bounds)]
+
+    def _bend(self) -> Polynomial:
+        return variable("gamma2") if self.curved else polynomial(0.0)
+
+
+@dataclass(frozen=True)
+class Rising:
+    """Probit levels that rise from band to band. `centres` holds a typical T for each band."""
+
+    bands: Bands
+    centres: tuple[float, ...]
+    unit = 1.0
+    nodes = 1
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {f"rise{band}": (0.0, STEEPEST) for band in range(1, len(self.centres))}
+
+    def observed(self, statistic: NDArray, rest: Polynomial) -> Factor:
+        return Factor(banded, (*self._levels(rest), *map(polynomial, self.bands.shares(statistic))))
+
+    def expected(self, completed: Completed) -> Factor:
+        levels = self._levels(completed.rest_mean)
+        return Factor(self.bands.mean, (completed.mean, 0.5 * completed.variance, *levels))
+
+    def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
+        levels = np.clip(intercept + np.outer(self.centres, slope), -HIGHEST_START, HIGHEST_START)
+        return [levels[0], *np.diff(levels, axis=0)]
+
+    def _levels(self, lowest: Polynomial) -> list[Polynomial]:
+        return list(accumulate(map(variable, self.bounds), initial=lowest))
+
+
+# Two-sided p-values of 0.10 and 0.05, in the direction of benefit.
+_STEPS = (float(ndtri(0.95)), float(ndtri(0.975)))
+_SPLINE_KNOTS = (0.0, 1.0, 2.0, 3.0)
+
+_SHAPES: dict[Selection, Shape] = {
+    "none": Flat(),
+    "probit": Linear(links.probit, links.mean_probit, 1.0),
+    "logistic": Linear(links.logistic, links.mean_logistic, 1.7),
+    "quadratic": Integrated(quadrature.panel_rule, curved=True),
+    "step": Rising(Bands(_STEPS, sloped=False), (0.5, 1.8, 3.0)),
+    "spline": Rising(Bands(_SPLINE_KNOTS, sloped=True), _SPLINE_KNOTS),
+}
+
+
+def shape_of(selection: Selection, integration: Integration) -> Shape:
+    if integration == "hermite24":
+        return Integrated(quadrature.hermite_rule, curved=selection == "quadratic")
+    return _SHAPES[selection]
