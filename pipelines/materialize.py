@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import dagster as dg
 
 from pipelines.definitions import project_definitions
-from pipelines.defs.keys import SNAPSHOT, estimate_key, report_key
+from pipelines.defs.keys import SNAPSHOT, coverage_key, estimate_key, report_key
 from pipelines.instance import dagster_environment
 from refanchor_data.analyses.result import Result
 from refanchor_data.analyses.store import history_path, read_result
@@ -74,6 +74,9 @@ def _selection(project: Project, analyses: Sequence[str], refresh: bool) -> dg.A
     selection: dg.AssetSelection = dg.AssetSelection.all()
     if analyses:
         selection = dg.AssetSelection.assets(*map(report_key, analyses)).upstream()
+    elif project.spec.registry is None and project.spec.cohorts:
+        # A cohort may be written down before there is a registry to audit it in.
+        selection -= dg.AssetSelection.assets(*map(coverage_key, project.spec.cohorts))
     if project.spec.registry and not refresh:
         selection -= dg.AssetSelection.assets(SNAPSHOT).required_multi_asset_neighbors()
     return selection

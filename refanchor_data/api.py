@@ -1,7 +1,6 @@
 """The public Python API. Names that are not here may change between releases."""
 
 from estimation.analysis import analyse, estimate, holdout
-
 from estimation.comparators.panel import compare
 from estimation.fitting.specification import Specification
 from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pydantic import field_validator
+
 from refanchor_data.analyses.spec import AnalysisSpec
 from refanchor_data.errors import InputError
 from refanchor_data.folders import Folders
@@ -20,6 +22,13 @@ class ProjectSpec(Spec):
     cohorts: dict[Name, CohortSpec] = {}
     literatures: dict[Name, LiteratureSpec] = {}
     analyses: dict[Name, AnalysisSpec] = {}
+
+    @field_validator("analyses")
+    @classmethod
+    def _leave_room_for_audits(cls, analyses: dict[str, AnalysisSpec]) -> dict[str, AnalysisSpec]:
+        if "coverage" in analyses:
+            raise ValueError("results/coverage holds the audits; give that analysis another name")
+        return analyses
 
 
 @dataclass(frozen=True)

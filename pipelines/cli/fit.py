@@ -27,7 +27,7 @@ def _figure(_: click.Context, __: click.Parameter, words: tuple[str, ...]) -> Fi
         raise click.BadParameter("write a number with a decimal point, such as 14.9") from None
     if len(figures) < len(words) or ("" in figures and len(figures) > 1):
         raise click.BadParameter("give one number, or SCALE=NUMBER once for each scale")
-    return figures[""] if "" in figures else figures or None
+    return figures.get("", figures or None)
 
 
 def _counts(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int] | None:
@@ -116,7 +116,6 @@ def fit(
 ) -> None:
     """Fit one table against one anchor, without a project."""
     from estimation.analysis import estimate, holdout
-
     from estimation.fitting.specification import Specification
     from estimation.inputs import Anchor, InvalidInput, Registry
     from estimation.settings import Settings

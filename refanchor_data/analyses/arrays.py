@@ -35,8 +35,12 @@ class Inputs:
     def matched_anchor(self) -> MatchedAnchor | None:
         if self.release is None:
             return None
-        whole = self.spec.include_unpublished
-        return anchor_for(self.release, self.literature, include_unpublished=whole)
+        return anchor_for(
+            self.release,
+            self.literature,
+            include_unpublished=self.spec.include_unpublished,
+            instrument=self.spec.settings.specification.instrument,
+        )
 
     def dataset(self) -> Dataset:
         return Dataset(

@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 
 from estimation.analysis import analyse, holdout
-
 from estimation.comparators.panel import compare
 from estimation.comparators.result import Comparator
 from estimation.results import Analysis, Holdout

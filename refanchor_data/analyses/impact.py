@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from estimation.analysis import estimate
-
 from estimation.inputs import InvalidInput
 from estimation.results import Estimate
 from refanchor_data.analyses.arrays import Inputs

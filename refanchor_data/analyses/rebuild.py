@@ -20,7 +20,10 @@ from refanchor_data.trials.load import load_literature
 
 # Processors round differently, and the optimizer stops within about 1e-6 of an optimum.
 _SAME_FIGURE = 1e-4
-_COMPARED = {"analysis", "holdout", "comparators"}
+_COMPARED = {
+    *("status", "k", "first_stage_f", "estimate", "interval", "parameters"),
+    *("analysis", "holdout", "comparators"),
+}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,58 @@
+"""The real literature, from Cipriani's own workbook."""
+
+import shutil
+
+import openpyxl
+import pytest
+
+from refanchor_data.api import load_project, run_analysis
+
+
+@pytest.fixture
+def project(tmp_path, real_sources, refanchor):
+    assert refanchor("init", tmp_path / "p", "--example", "antidepressants").exit_code == 0
+    return tmp_path / "p"
+
+
+def test_the_interval_from_published_trials_holds_the_benchmark(project, refanchor, stored):
+    outcome = refanchor("run", project, "--analysis", "antidepressants")
+    assert outcome.exit_code == 0, outcome.output
+    result = stored(project, "antidepressants")
+    benchmark = result["holdout"]["benchmark"]["estimate"]
+    assert (result["status"], result["k"]) == ("reported", 70)
+    assert result["analysis"]["naive"]["estimate"] == pytest.approx(0.313, abs=5e-4)
+    assert result["first_stage_f"] == pytest.approx(60.5, abs=0.05)
+    assert result["estimate"] == pytest.approx(0.252, abs=0.002)
+    assert benchmark == pytest.approx(0.269, abs=5e-4)
+    assert result["interval"][0] < benchmark < result["interval"][1]
+    rate = result["calibration"]
+    assert (rate["source"], rate["retrievable"], rate["registered"]) == ("cited", 190, 241)
+    means = {figure["group"]: figure["mean"] for figure in result["anchor"]["figures"]}
+    assert means == pytest.approx({"HAMD17": 14.898363, "HAMD21": 17.099631}, abs=1e-6)
+    assert not result["simulated"]
+
+
+def test_changing_the_unpublished_rows_changes_only_the_benchmark(project, real_sources, edit_yaml):
+    def use_own_copy(spec):
+        spec["literatures"]["antidepressants"]["source"] = "data/own.xlsx"
+        spec["analyses"]["antidepressants"].setdefault("settings", {})["draws"] = 50
+
+    edit_yaml(project / "refanchor.yaml", use_own_copy)
+    copy = shutil.copyfile(real_sources / "cipriani2018.xlsx", project / "data" / "own.xlsx")
+    before = run_analysis(load_project(project), "antidepressants")
+
+    workbook = openpyxl.load_workbook(copy, data_only=True)
+    header = [cell.value for cell in workbook["DATA"][3]]
+    endpoint = header.index("Mean", header.index("Mean") + 1)
+    for row in workbook["DATA"].iter_rows(min_row=4):
+        hidden = str(row[header.index("Year_Published")].value).lower() == "unpublished"
+        if hidden and isinstance(row[endpoint].value, int | float):
+            row[endpoint].value *= 1.5
+    workbook.save(copy)
+    after = run_analysis(load_project(project), "antidepressants")
+
+    assert after.holdout.benchmark.estimate > before.holdout.benchmark.estimate + 0.01
+    changed = {name for name, value in before if getattr(after, name) != value}
+    assert changed == {"holdout", "literature", "provenance"}
+    assert after.literature.published == before.literature.published
+    assert after.provenance.fitted_rows_sha256 == before.provenance.fitted_rows_sha256

@@ -1,0 +1,98 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+LITERATURES = ["antidepressants", "psychotherapy_bdi2", "psychotherapy_hdrs17", "insomnia_cbt"]
+ANCHOR = ["--anchor-mean", 24, "--anchor-sd", 8, "--better", "lower"]
+
+
+@pytest.fixture
+def table(unrun_world):
+    return unrun_world / "data" / "simulated_trials.csv"
+
+
+@pytest.mark.parametrize("model", ["paper", "joint", "transport"])
+@pytest.mark.parametrize("literature", LITERATURES)
+def test_fit_matches_the_reference_values(literature, model, reference_data, refanchor):
+    expected = json.loads((reference_data / "expected" / "fits.json").read_bytes())[literature]
+    mean = expected["anchor_mean"]
+    means = [f"{scale}={x}" for scale, x in mean.items()] if isinstance(mean, dict) else [mean]
+    outcome = refanchor(
+        *("fit", reference_data / "contrasts" / f"{literature}.csv", "--json"),
+        *(word for each in means for word in ("--anchor-mean", each)),
+        *("--anchor-sd", expected["anchor_sd"], "--better", expected["better"]),
+        *("--registry", f"{expected['retrievable']}/{expected['registered']}"),
+        *("--model", model, "--bootstrap", 0),
+    )
+    fit = json.loads(outcome.stdout)
+    assert (fit["status"], fit["model"], fit["k"]) == ("reported", model, expected["k"])
+    assert fit["first_stage_f"] == pytest.approx(expected["first_stage_f"], abs=1e-3)
+    assert fit["parameters"] == pytest.approx(expected[model], abs=1e-3)
+    assert fit["estimate"] == pytest.approx(expected[model]["delta"], abs=1e-3)
+    assert fit["interval"] is None
+
+
+def test_one_mean_for_two_scales_is_pointed_out(reference_data, refanchor):
+    arguments = ["fit", reference_data / "contrasts" / "antidepressants.csv", "--bootstrap", 0]
+    arguments += ["--anchor-sd", 8, "--better", "lower", "--registry", "190/241"]
+    assert "2 scales" in refanchor(*arguments, "--anchor-mean", 15).stderr
+    incomplete = refanchor(*arguments, "--anchor-mean", "HAMD17=15")
+    assert incomplete.exit_code == 2
+    assert "no figure for the scale HAMD21" in incomplete.stderr
+
+
+def test_the_seed_alone_decides_the_interval(table, refanchor):
+    def interval(seed):
+        arguments = ["--registry", "150/300", "--bootstrap", 50, "--seed", seed, "--json"]
+        return json.loads(refanchor("fit", table, *ANCHOR, *arguments).stdout)["interval"]
+
+    assert interval(1) == interval(1) != interval(2)
+
+
+def test_without_a_rate_the_answer_is_a_refusal(table, refanchor):
+    outcome = refanchor("fit", table, *ANCHOR, "--registry", "none", "--json")
+    fit = json.loads(outcome.stdout)
+    assert outcome.exit_code == 0
+    assert (fit["status"], fit["estimate"], fit["interval"]) == ("declined", None, None)
+    assert fit["selection_profile"]["probability"] is None
+    assert "Declined" in refanchor("fit", table, *ANCHOR, "--registry", "none").stdout
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (["--registry", "0.79"], "two counts"),
+        (["--registry", "300/200"], "impossible"),
+        (["--registry", "0/200"], "no retrievable trial"),
+        (["--anchor-se", "-1"], "cannot be negative"),
+        (["--anchor-se", "nan"], "finite"),
+        (["--anchor-se", "0,5"], "decimal point"),
+        (["--anchor-mean", "25"], "one number"),
+        (["--anchor-se", "HAMD17=1"], "no `scale`"),
+        (["--level", "95"], "between 0 and 1"),
+    ],
+)
+def test_a_bad_option_exits_with_2_and_its_cause(change, cause, table, refanchor):
+    outcome = refanchor("fit", table, *ANCHOR, "--registry", "150/300", "--json", *change)
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert cause in outcome.stderr
+
+
+def modules_loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "pipelines.cli", *map(str, arguments)]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    return {line.rpartition("|")[2].strip() for line in lines}
+
+
+def test_help_loads_no_heavy_library():
+    loaded = modules_loaded_by("--help")
+    assert "click" in loaded
+    assert not loaded & {"dagster", "numpy", "pydantic", "polars", "duckdb"}
+
+
+def test_fit_does_not_load_dagster(table):
+    loaded = modules_loaded_by("fit", table, *ANCHOR, "--registry", "150/300", "--bootstrap", 0)
+    assert "numpy" in loaded
+    assert not loaded & {"dagster", "matplotlib"}

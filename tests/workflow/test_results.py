@@ -1,0 +1,159 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from refanchor_data.analyses.compute import compute_result
+from refanchor_data.analyses.impact import anchor_impact
+from refanchor_data.analyses.overrides import Overrides
+from refanchor_data.analyses.store import cited_snapshots, history_path
+from refanchor_data.api import (
+    InputError,
+    build_anchor,
+    load_project,
+    load_release,
+    read_result,
+    run_analysis,
+    write_report,
+)
+from refanchor_data.demo.data import write_demo_data
+from refanchor_data.publishing import publish_report, publish_result
+
+STORED = Path(__file__).parents[1] / "stored_formats" / "v1" / "project"
+
+
+def publish(folder):
+    project = load_project(folder)
+    result = run_analysis(project, "demo")
+    publish_result(project, result)
+    return result
+
+
+def move_the_anchor(folder, edit_yaml):
+    edit_yaml(
+        folder / "anchors" / "simulated_survey" / "anchor.yaml",
+        lambda recipe: recipe["survey"].update(outcome="score + 1"),
+    )
+
+
+def test_a_result_survives_storage_and_an_unchanged_rerun_alters_no_byte(world):
+    first = publish(world)
+    path = world / "results" / "demo" / "estimate.json"
+    content = path.read_bytes()
+    assert read_result(path).model_dump(mode="json") == first.model_dump(mode="json")
+    assert str(world) not in content.decode()
+    assert publish(world).provenance.id == first.provenance.id
+    assert path.read_bytes() == content
+
+
+def test_a_new_result_withdraws_the_old_report_and_keeps_both_in_history(world):
+    project, first = load_project(world), publish(world)
+    _, report = publish_report(project, "demo")
+    old_report = report.read_bytes()
+    second = compute_result(project, "demo", Overrides(seed=7))
+    publish_result(project, second)
+
+    assert sorted(path.name for path in report.parent.iterdir()) == ["estimate.json", "history"]
+    assert read_result(report.with_name("estimate.json")).provenance.seed == 7
+    kept = history_path(project.folders, "demo", first.provenance.id)
+    assert read_result(kept).interval == first.interval != second.interval
+    assert kept.with_name("report.html").read_bytes() == old_report
+
+
+def test_an_old_result_rebuilds_after_every_input_has_moved_on(world, edit_yaml, refanchor):
+    old = publish(world)
+    survey = (world / "data" / "simulated_survey.csv").read_bytes()
+    write_demo_data(world / "data", seed=2)
+    assert (world / "data" / "simulated_survey.csv").read_bytes() != survey
+    new = publish(world)
+    folders = load_project(world).folders
+    assert (old.anchor.version, new.anchor.version) == (1, 2)
+    assert cited_snapshots(folders) == {old.provenance.snapshot, new.provenance.snapshot}
+    assert len(cited_snapshots(folders)) == 2
+
+    path = history_path(folders, "demo", old.provenance.id)
+    rebuilt = json.loads(refanchor("rebuild", path, "--json").stdout)
+    assert rebuilt["reproduced"]
+    assert rebuilt["estimate"] == old.estimate != new.estimate
+    assert "has changed" in rebuilt["sources"][0]
+
+    (folders.anchors / "simulated_survey" / "v1.json").unlink()
+    outcome = refanchor("rebuild", path)
+    assert outcome.exit_code == 2
+    assert "v1.json" in outcome.stderr
+
+
+@pytest.mark.parametrize("keys", [("estimate",), ("analysis", "naive", "estimate")])
+def test_rebuild_fails_on_a_result_that_was_edited(keys, world, refanchor, stored):
+    publish(world)
+    document = place = stored(world, "demo")
+    for key in keys[:-1]:
+        place = place[key]
+    place[keys[-1]] += 0.01
+    (world / "edited.json").write_text(json.dumps(document))
+    outcome = refanchor("rebuild", world / "edited.json")
+    assert outcome.exit_code == 1
+    assert f"\n{'.'.join(keys)}: " in outcome.stderr
+
+
+def test_a_change_of_anchor_moves_the_estimate_by_the_slope(world, edit_yaml):
+    result = publish(world)
+    move_the_anchor(world, edit_yaml)
+    project = load_project(world)
+    old = load_release(project.folders, "simulated_survey")
+    [row] = anchor_impact(project, old, build_anchor("simulated_survey", project)).rows
+    assert row[:2] == ("demo", "latest")
+    assert row[2] == pytest.approx(result.estimate)
+    assert row[4] == pytest.approx(result.parameters["beta"] / old.figures[0].sd, abs=1e-4)
+
+
+def test_two_runs_at_once_leave_a_report_that_matches_the_result(world):
+    script = (
+        "import sys; from pipelines.cli import main; from refanchor_data.analyses import compute; "
+        "plain = compute.Overrides.applied_to; "
+        "compute.Overrides.applied_to = lambda _, spec: plain(compute.Overrides(seed=int(sys.argv[2])), spec); "
+        "main(['run', sys.argv[1], '--json'])"
+    )
+    runs = [
+        subprocess.Popen([sys.executable, "-c", script, world, seed], stdout=subprocess.PIPE)
+        for seed in ("1", "2")
+    ]
+    intervals = [json.loads(run.communicate()[0])["analyses"]["demo"]["interval"] for run in runs]
+    assert [run.returncode for run in runs] == [0, 0]
+    assert intervals[0] != intervals[1]
+
+    folder = world / "results" / "demo"
+    kept = [read_result(path) for path in folder.glob("history/*/estimate.json")]
+    assert sorted(list(result.interval) for result in kept) == sorted(intervals)
+    current = read_result(folder / "estimate.json")
+    assert current.provenance.id in (folder / "report.html").read_text(encoding="utf-8")
+    assert [path.name for path in world.glob("anchors/*/v*.json")] == ["v1.json"]
+    assert not list(world.rglob("*.partial"))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"format": 2}', "Upgrade"),
+        ('{"format": 1}', "not a valid result"),
+        ("{", "not valid JSON"),
+    ],
+)
+def test_an_unreadable_result_is_named_and_stops_pruning(content, cause, world):
+    path = world / "results" / "demo" / "estimate.json"
+    path.parent.mkdir(parents=True)
+    path.write_text(content)
+    with pytest.raises(InputError, match=cause) as refusal:
+        cited_snapshots(load_project(world).folders)
+    assert str(path) in str(refusal.value)
+
+
+def test_a_project_and_result_of_format_1_still_open_whole(tmp_path, refanchor):
+    path = STORED / "stored_result.json"
+    result = read_result(path)
+    assert result.model_dump(mode="json", exclude_unset=True) == json.loads(path.read_bytes())
+    assert load_project(STORED).spec.analyses[result.name] == result.spec
+    assert result.title in write_report(result, tmp_path).read_text(encoding="utf-8")
+    assert refanchor("rebuild", path).exit_code == 0
