@@ -15,6 +15,7 @@ from refanchor_data.registry.database import Connection, query_records, query_ta
 from refanchor_data.registry.evidence import Evidence, read_evidence
 from refanchor_data.registry.obstacles import Fitness, find_obstacles
 from refanchor_data.registry.selection import (
+    CONDITION_RULE,
     parameters,
     require_support,
     rule_names,
@@ -71,12 +72,14 @@ def audit_cohort(
         fitness = Fitness(**query_records(connection, "audit/fitness")[0])
         coverage = _coverage(connection, name, cohort, snapshot, evidence, fitness)
         suggestions: tuple[str, ...] = ()
-        if not coverage.registered and cohort.conditions != "any":
+        attrition = _attrition(connection, cohort, snapshot.studies)
+        # Where the heading found trials and a later rule removed them, another would not help.
+        if cohort.conditions != "any" and not attrition.rows[CONDITION_RULE][1]:
             suggestions = nearest_headings(connection, cohort.conditions)
         values["has_derived"] = fitness.has_derived
         return Audit(
             coverage=coverage,
-            attrition=_attrition(connection, cohort, snapshot.studies),
+            attrition=attrition,
             ledger=query_table(connection, "audit/ledger", values),
             near_misses=query_table(connection, "audit/near_misses", values),
             matched_terms=query_table(connection, "audit/matched_terms"),

@@ -9,6 +9,7 @@ from refanchor_data.registry.database import Connection, run
 from refanchor_data.registry.snapshots import Snapshot
 from refanchor_data.registry.spec import CohortSpec
 
+CONDITION_RULE = 5
 _STEPS = (
     "vocabulary",
     "meanings",
@@ -74,7 +75,7 @@ def rule_names(cohort: CohortSpec) -> dict[int, str]:
         2: f"Status: {', '.join(cohort.statuses)}",
         3: f"Phase: {', '.join(cohort.phases)}",
         4: f"Registered {window or 'in any year'}",
-        5: f"Condition: {conditions}",
+        CONDITION_RULE: f"Condition: {conditions}",
         6: f"Drug: {drugs or 'any'}",
         7: "Result status known",
     }

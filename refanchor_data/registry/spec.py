@@ -78,7 +78,13 @@ class CohortSpec(Spec):
         name, shipped = value["extends"], shipped_cohort_names()
         if name not in shipped:
             raise ValueError(f"no shipped cohort is called {name!r}; choose {', '.join(shipped)}")
-        return yaml.safe_load((_SHIPPED / f"{name}.yaml").read_bytes()) | value
+        keys = yaml.safe_load((_SHIPPED / f"{name}.yaml").read_bytes())
+        # These describe the shipped conditions and drugs, and would be wrong for others.
+        if "conditions" in value:
+            del keys["condition_names"]
+        if "conditions" in value or "drugs" in value:
+            del keys["title"]
+        return keys | value
 
     @field_validator("conditions", mode="before")
     @classmethod
@@ -91,7 +97,10 @@ class CohortSpec(Spec):
         if isinstance(value, list | tuple) and all(isinstance(drug, str) for drug in value):
             return dict.fromkeys(value, ())
         if isinstance(value, dict):
-            return {drug: aliases or () for drug, aliases in value.items()}
+            return {
+                drug: [aliases] if isinstance(aliases, str) else aliases or ()
+                for drug, aliases in value.items()
+            }
         return value
 
     @field_validator("phases", mode="before")

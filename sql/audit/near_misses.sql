@@ -37,7 +37,8 @@ found (kind, subject, detail) AS (
     UNION ALL
     SELECT 'heading matched nothing', heading, 'on no study that passes the earlier rules'
     FROM (SELECT unnest($headings::VARCHAR[]) AS heading)
-    WHERE lower(heading) NOT IN (SELECT lower(term) FROM condition_matches WHERE route <> 'name')
+    WHERE lower(heading)
+        NOT IN (SELECT lower(term) FROM condition_matches WHERE route IN ('MeSH', 'ancestor'))
     UNION ALL
     SELECT DISTINCT 'drug matched nothing', drug, 'in no trial of the cohort'
     FROM (SELECT unnest($drugs::VARCHAR[]) AS drug)

@@ -1,6 +1,6 @@
 """COPY ... TO STDOUT into a file, at close to psql's speed."""
 
-import select
+import selectors
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,6 +8,8 @@ import psycopg
 from psycopg import pq, sql
 
 SILENCE_SECONDS = 900.0
+# TLS can hold bytes that the socket no longer announces, so a quiet socket is read anyway.
+_POLL_SECONDS = 0.5
 
 
 def copy_to_file(
@@ -20,7 +22,9 @@ def copy_to_file(
     wire = connection.pgconn
     _require(wire.exec_(statement.as_bytes(connection)), pq.ExecStatus.COPY_OUT)
     next_row = wire.get_copy_data
-    with path.open("wb") as file:
+    silence = 0.0
+    with path.open("wb") as file, selectors.DefaultSelector() as selector:
+        selector.register(wire.socket, selectors.EVENT_READ)
         while True:
             rows = []
             size, row = next_row(1)
@@ -30,7 +34,8 @@ def copy_to_file(
             on_bytes(file.write(b"".join(rows)))
             if size < 0:
                 break
-            if not select.select([wire.socket], [], [], SILENCE_SECONDS)[0]:
+            silence = 0 if selector.select(_POLL_SECONDS) else silence + _POLL_SECONDS
+            if silence >= SILENCE_SECONDS:
                 raise psycopg.OperationalError("the server stopped sending")
             wire.consume_input()
     # An error in mid-copy ends the stream just as success does; only the result tells them apart.

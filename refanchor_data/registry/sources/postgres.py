@@ -3,10 +3,10 @@
 import logging
 import os
 import re
-import time
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
+from time import sleep
 from urllib.parse import urlsplit
 
 import psycopg
@@ -100,7 +100,7 @@ class PostgresSource:
                     "pipe-delimited zip."
                 )
             _log.warning("%s. Trying again in %.0f s.", reason, wait)
-            time.sleep(wait)
+            sleep(wait)
             wait = min(2 * wait, _LONGEST_WAIT_SECONDS)
 
     def _pull(self, scratch: Path) -> list[TableFile]:
