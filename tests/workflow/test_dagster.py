@@ -93,13 +93,13 @@ def test_the_launchpad_sets_seed_draws_model_anchor_version_and_snapshot(world, 
     assert second["anchor_version"] == 2
     assert second["snapshot"] != first["snapshot"]
 
-    config = {"seed": 5, "draws": 30, "model": "joint"}
+    config = {"seed": 5, "draws": 30, "model": "paper"}
     config |= {"anchor_version": 1, "snapshot": first["snapshot"]}
     run = materialize(world, instance, [estimate_key("demo")], config)
     result = stored(world, "demo")
     bootstrap = result["analysis"]["bootstrap"]
     assert result["provenance"]["overrides"] == config
-    assert (bootstrap["seed"], bootstrap["draws"], result["model"]) == (5, 30, "joint")
+    assert (bootstrap["seed"], bootstrap["draws"], result["model"]) == (5, 30, "paper")
     assert result["anchor"]["sha256"] == first["anchor_sha256"]
     assert result["calibration"]["coverage"]["snapshot"]["id"] == first["snapshot"]
 

@@ -7,6 +7,7 @@ from refanchor_data.api import (
     Anchor,
     Registry,
     Settings,
+    Specification,
     estimate,
     read_literature_file,
 )
@@ -57,7 +58,9 @@ def test_the_correction_removes_most_of_the_bias_whatever_the_seed(tmp_path):
         (tmp_path / "simulated.csv").write_text(trial_table(trials).as_csv(), encoding="utf-8")
         contrasts = read_literature_file(tmp_path / "simulated.csv", better="lower").arrays()
         counts = Registry(len(contrasts.effect), len(trials))
-        fit = estimate(contrasts, anchor, counts, Settings(draws=0))
+        fit = estimate(
+            contrasts, anchor, counts, Settings(specification=Specification(model="joint"), draws=0)
+        )
         corrected.append(fit.estimate - truth.TRUE_EFFECT)
         naive.append(fit.naive.estimate - truth.TRUE_EFFECT)
     assert abs(np.mean(corrected)) < np.mean(naive) / 4

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -31,13 +32,6 @@ def publish(folder):
     return result
 
 
-def move_the_anchor(folder, edit_yaml):
-    edit_yaml(
-        folder / "anchors" / "simulated_survey" / "anchor.yaml",
-        lambda recipe: recipe["survey"].update(outcome="score + 1"),
-    )
-
-
 def test_a_result_survives_storage_and_an_unchanged_rerun_alters_no_byte(world):
     first = publish(world)
     path = world / "results" / "demo" / "estimate.json"
@@ -62,7 +56,7 @@ def test_a_new_result_withdraws_the_old_report_and_keeps_both_in_history(world):
     assert kept.with_name("report.html").read_bytes() == old_report
 
 
-def test_an_old_result_rebuilds_after_every_input_has_moved_on(world, edit_yaml, refanchor):
+def test_an_old_result_rebuilds_after_every_input_has_moved_on(world, refanchor):
     old = publish(world)
     survey = (world / "data" / "simulated_survey.csv").read_bytes()
     write_demo_data(world / "data", seed=2)
@@ -99,8 +93,15 @@ def test_rebuild_fails_on_a_result_that_was_edited(keys, world, refanchor, store
 
 
 def test_a_change_of_anchor_moves_the_estimate_by_the_slope(world, edit_yaml):
+    edit_yaml(
+        world / "refanchor.yaml",
+        lambda spec: spec["analyses"]["demo"]["settings"].update(specification={"model": "paper"}),
+    )
     result = publish(world)
-    move_the_anchor(world, edit_yaml)
+    edit_yaml(
+        world / "anchors" / "simulated_survey" / "anchor.yaml",
+        lambda recipe: recipe["survey"].update(outcome="score + 1"),
+    )
     project = load_project(world)
     old = load_release(project.folders, "simulated_survey")
     [row] = anchor_impact(project, old, build_anchor("simulated_survey", project)).rows
@@ -109,28 +110,31 @@ def test_a_change_of_anchor_moves_the_estimate_by_the_slope(world, edit_yaml):
     assert row[4] == pytest.approx(result.parameters["beta"] / old.figures[0].sd, abs=1e-4)
 
 
-def test_two_runs_at_once_leave_a_report_that_matches_the_result(world):
-    script = (
-        "import sys; from pipelines.cli import main; from refanchor_data.analyses import compute; "
-        "plain = compute.Overrides.applied_to; "
-        "compute.Overrides.applied_to = lambda _, spec: plain(compute.Overrides(seed=int(sys.argv[2])), spec); "
-        "main(['run', sys.argv[1], '--json'])"
-    )
-    runs = [
-        subprocess.Popen([sys.executable, "-c", script, world, seed], stdout=subprocess.PIPE)
-        for seed in ("1", "2")
-    ]
-    intervals = [json.loads(run.communicate()[0])["analyses"]["demo"]["interval"] for run in runs]
+def test_two_first_runs_at_once_make_one_of_everything(world):
+    command = [sys.executable, "-m", "pipelines.cli", "run", world, "--json"]
+    runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]
+    first, second = (json.loads(run.communicate()[0]) for run in runs)
     assert [run.returncode for run in runs] == [0, 0]
-    assert intervals[0] != intervals[1]
-
-    folder = world / "results" / "demo"
-    kept = [read_result(path) for path in folder.glob("history/*/estimate.json")]
-    assert sorted(list(result.interval) for result in kept) == sorted(intervals)
-    current = read_result(folder / "estimate.json")
-    assert current.provenance.id in (folder / "report.html").read_text(encoding="utf-8")
-    assert [path.name for path in world.glob("anchors/*/v*.json")] == ["v1.json"]
+    assert first == second
+    for pattern in ("anchors/*/v*.json", ".refanchor/**/*.duckdb", "results/demo/history/*"):
+        assert len(list(world.glob(pattern))) == 1
     assert not list(world.rglob("*.partial"))
+
+
+def test_rival_results_leave_a_report_that_matches_the_current_one(world):
+    project = load_project(world)
+    rivals = [run_analysis(project, "demo"), compute_result(project, "demo", Overrides(seed=7))]
+
+    def publish_both(result):
+        publish_result(project, result)
+        return publish_report(project, "demo")[1]
+
+    with ThreadPoolExecutor(2) as threads:
+        [report] = set(threads.map(publish_both, rivals))
+    kept = {path.name for path in report.parent.glob("history/*")}
+    assert kept == {result.provenance.id for result in rivals}
+    current = read_result(report.with_name("estimate.json"))
+    assert current.provenance.id in report.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -27,4 +27,7 @@ analyses:
     target_population: Untreated adults with the simulated condition
     calibration: {source: audited, cohort: simulated_condition}
     true_effect: 0.3
-    settings: {class_covariate: drug_class}
+    settings:
+      class_covariate: drug_class
+      # The survey describes the very population that completed trials draw on, as `joint` assumes.
+      specification: {model: joint}
