@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation.fitting.specification import Specification
 from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry
 from estimation.simulation.arm_sizes import draw_arm_sizes
 from estimation.simulation.publication import CompletedTrials, Publication, Steps
@@ -17,7 +18,7 @@ class Replicate:
     """What an analyst would hold, and the effect at their anchor."""
 
     contrasts: Contrasts
-    anchor: Anchor
+    anchor: Anchor | None
     registry: Registry | None
     truth: float
 
@@ -74,6 +75,16 @@ class Scenario:
         """The effect at the level that the analyst means to target."""
         return self.effect + self.slope * (self.anchor_mean - self.anchor_error)
 
+    @property
+    def specification(self) -> Specification:
+        if not self.size_slope:
+            return Specification()
+        return Specification(
+            outcome_covariates=(SIZE_COVARIATE,),
+            selection_covariates=(SIZE_COVARIATE,),
+            target_composition={SIZE_COVARIATE: 0.0},
+        )
+
     def draw(self, seed: int, index: int = 0) -> Replicate:
         """Replicate `index` of a run; it depends on nothing but the scenario and these two."""
         random = np.random.default_rng([seed, index])
@@ -125,7 +136,9 @@ class Scenario:
         )
         return trials, stratum, random.random(count) < self.publication.probability(trials)
 
-    def _count(self, stratum: NDArray[np.int64], published: NDArray[np.bool_]) -> Registry:
+    def _count(self, stratum: NDArray[np.int64], published: NDArray[np.bool_]) -> Registry | None:
+        if not published.any():
+            return None
         strata = {
             each.name: Counts(int(published[stratum == code].sum()), int((stratum == code).sum()))
             for code, each in enumerate(self.strata)

@@ -1,0 +1,1 @@
+"""Simulation runs: shards, workers and checkpoints."""
