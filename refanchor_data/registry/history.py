@@ -1,6 +1,7 @@
 """A project's snapshots over time: refreshing, comparing and pruning them."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 from refanchor_data.analyses.store import cited_snapshots
@@ -16,6 +17,8 @@ from refanchor_data.registry.snapshots import (
     read_pointer,
     writer_lock,
 )
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,13 @@ def refresh_project(project: Project, *, accept_losses: bool = False) -> Refresh
     before = read_pointer(project.folders)
     snapshot = refresh(registry, project.folders, accept_losses=accept_losses)
     changed = before is None or before.current != snapshot.id
-    pruned = prune_snapshots(project, registry.keep) if changed and registry.keep else []
+    pruned = []
+    if before and changed and registry.keep:
+        try:
+            # An analysis may still be running on the snapshot just replaced.
+            pruned = prune_snapshots(project, registry.keep, sparing={before.current})
+        except InputError as error:
+            _log.warning("Warning: no snapshot was pruned. %s", error)
     return Refreshed(snapshot, changed, pruned)
 
 
@@ -92,10 +101,12 @@ def reasons_to_keep(project: Project) -> dict[str, list[str]]:
     }
 
 
-def prune_snapshots(project: Project, keep: int, *, dry_run: bool = False) -> list[str]:
+def prune_snapshots(
+    project: Project, keep: int, *, sparing: Set[str] = frozenset(), dry_run: bool = False
+) -> list[str]:
     """Remove all but the newest `keep` and those with a reason to stay; return their ids."""
     with writer_lock(project.folders):
-        protected = reasons_to_keep(project)
+        protected = {*reasons_to_keep(project), *sparing}
         older = list_snapshots(project.folders)[:-keep]
         surplus = [snapshot for snapshot in older if snapshot.id not in protected]
         if not dry_run:

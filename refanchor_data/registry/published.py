@@ -53,4 +53,5 @@ def published_counts(cohort: CohortSpec) -> dict[str, PublishedCounts]:
     shipped = CohortSpec.model_validate(cohort.extends)
     if any(getattr(cohort, key) != getattr(shipped, key) for key in _STATED_BY_THE_PAPER):
         return {}
-    return _TABLE_M4[cohort.extends]
+    # The paper prints no drug lists, so a longer one is still a reading of its cohort.
+    return _TABLE_M4[cohort.extends] if shipped.drugs.keys() <= cohort.drugs.keys() else {}
