@@ -78,7 +78,7 @@ def _selection(project: Project, analyses: Sequence[str], refresh: bool) -> dg.A
         # A cohort may be written down before there is a registry to audit it in.
         selection -= dg.AssetSelection.assets(*map(coverage_key, project.spec.cohorts))
     if project.spec.registry and not refresh:
-        selection -= dg.AssetSelection.assets(SNAPSHOT).required_multi_asset_neighbors()
+        selection -= dg.AssetSelection.key_prefixes(SNAPSHOT.path[0])
     return selection
 
 

@@ -1,7 +1,6 @@
 """The `estimate/<analysis>` and `report/<analysis>` assets."""
 
 from collections.abc import Collection
-from typing import Literal
 
 import dagster as dg
 from pydantic import Field
@@ -24,9 +23,7 @@ class EstimateConfig(dg.Config):
 
     seed: int | None = Field(default=None, description="The bootstrap's seed.")
     draws: int | None = Field(default=None, description="Bootstrap draws; 0 skips the interval.")
-    model: Literal["paper", "joint", "transport"] | None = Field(
-        default=None, description="The primary model."
-    )
+    model: str | None = Field(default=None, description="paper, joint or transport.")
     anchor_version: int | None = Field(default=None, description="A release of the anchor.")
     snapshot: str | None = Field(default=None, description="An id from `refanchor snapshot list`.")
 

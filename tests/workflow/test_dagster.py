@@ -139,7 +139,12 @@ def test_a_broken_analysis_stops_no_other_and_a_declined_one_is_an_answer(
     assert "Traceback" not in outcome.stderr
     assert "no_table" in (world / "results" / "index.html").read_text(encoding="utf-8")
     assert stored(world, "declined")["estimate"] is None
-    assert refanchor("run", world, "--analysis", "declined").exit_code == 0
+
+    (world / "data" / "aact.zip").unlink()
+    assert refanchor("run", world, "--analysis", "declined", "--no-refresh").exit_code == 0
+    again = refanchor("run", world, "--analysis", "declined")
+    assert again.exit_code == 2
+    assert "is from an earlier run" in again.stderr
 
 
 def test_a_cited_analysis_runs_without_the_registry(world, add_analyses, refanchor):
