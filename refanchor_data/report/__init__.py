@@ -1,0 +1,1 @@
+"""A stored result as people read it: an HTML report, its figures and tables, and an index."""

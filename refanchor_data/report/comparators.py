@@ -1,0 +1,69 @@
+"""The conventional methods as a table, for the report and for the terminal."""
+
+from collections.abc import Mapping, Sequence
+
+from estimation.comparators.result import Comparator
+from refanchor_data.inputs.listing import counted
+from refanchor_data.report.numbers import fixed, limit_columns, limits, p_value
+from refanchor_data.tabular import Table
+from refanchor_data.trials.literature import Contrast
+
+_TEST_STATISTICS = {"egger": "t", "skewness": "skewness"}
+
+
+def comparator_table(results: Mapping[str, Comparator], level: float) -> Table:
+    rows = [
+        [each.label, each.estimate, each.se, *limits(each.interval), _remark(each)]
+        for name, each in results.items()
+        if name not in _TEST_STATISTICS
+    ]
+    return Table(["Method", "Estimate", "SE", *limit_columns(level), "Remark"], rows)
+
+
+def asymmetry_tests(results: Mapping[str, Comparator]) -> list[str]:
+    sentences = []
+    for name, statistic in _TEST_STATISTICS.items():
+        test = results[name]
+        value, p = test.details.get(statistic), test.details.get("p_value")
+        if isinstance(value, float) and isinstance(p, float):
+            sentences.append(f"{test.label}: {statistic} = {fixed(value)}, {p_value(p)}.")
+        else:
+            sentences.append(f"{test.label} was not run. {test.reason}")
+    return sentences
+
+
+def heterogeneity_sentence(results: Mapping[str, Comparator]) -> str | None:
+    details = results["random_dl"].details
+    tau2, i2, q, p = (details.get(key) for key in ("tau2", "i2", "q", "q_p_value"))
+    if not (isinstance(tau2, float) and isinstance(i2, float)):
+        return None
+    if not (isinstance(q, float) and isinstance(p, float)):
+        return None
+    return f"Heterogeneity: τ² = {tau2:.3g} (DL), I² = {i2:.0%}, Q = {q:.1f}, {p_value(p)}."
+
+
+def comparator_summary(
+    results: Mapping[str, Comparator], published: Sequence[Contrast], level: float
+) -> str:
+    """Remarks go under the table, which keeps it narrow enough for a terminal."""
+    trials = len({contrast.trial for contrast in published})
+    lines = [f"{counted(len(published), 'contrast')} from {counted(trials, 'trial')}."]
+    table = comparator_table(results, level)
+    figures = Table(table.header[:-1], [row[:-1] for row in table.rows])
+    lines += ["", figures.as_text(), ""]
+    lines += filter(None, [heterogeneity_sentence(results), *asymmetry_tests(results)])
+    lines += [f"{row[0]}: {row[-1]}" for row in table.rows if row[-1]]
+    if trials < len(published):
+        lines.append("Contrasts of one trial are treated as independent: intervals may be narrow.")
+    return "\n".join(lines)
+
+
+def _remark(result: Comparator) -> str | None:
+    selected, filled = result.details.get("selected"), result.details.get("filled")
+    remarks = [
+        f"No estimate. {result.reason}" if result.reason else None,
+        f"{str(selected).upper()} was selected." if selected else None,
+        f"{counted(filled, 'effect')} filled." if isinstance(filled, int) else None,
+        result.caution,
+    ]
+    return " ".join(filter(None, remarks)) or None

@@ -1,0 +1,12 @@
+"""A result's key figure as a small image, for places that cannot show the report."""
+
+from refanchor_data.analyses.result import Result
+from refanchor_data.report.figures.canvas import house_style
+from refanchor_data.report.figures.gallery import drawings
+
+
+def preview_png(result: Result) -> bytes | None:
+    """None for a result with no contrast to draw."""
+    with house_style():
+        drawing = next(drawings(result), None)
+        return drawing.png() if drawing else None

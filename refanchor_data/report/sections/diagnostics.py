@@ -1,0 +1,149 @@
+"""Every check, model and refit."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from estimation.diagnostics.catalogue import CHECKS, QUESTIONS, Topic
+from estimation.diagnostics.records import Verdict
+from estimation.results import Analysis
+from refanchor_data.analyses.result import Result
+from refanchor_data.inputs.listing import counted
+from refanchor_data.report.blocks import Block, Bullets, Checklist, Exhibit
+from refanchor_data.report.caveats import all_warnings, has_internal_anchor
+from refanchor_data.report.methods import MODEL_SUMMARIES
+from refanchor_data.report.numbers import fixed, limit_columns, limits, listed
+from refanchor_data.tabular import Table
+
+_TALLIED: dict[Verdict, str] = {
+    "pass": "passed",
+    "warn": "called for caution",
+    "fail": "failed",
+    "not_testable": "could not be made",
+}
+_MEANINGS = {
+    "delta": "Effect at the anchor",
+    "beta": "Change in effect per anchor SD of control level",
+    "tau": "SD of true effects at one control level",
+    "tau0": "SD of trials' true control levels, in anchor SDs",
+    "completed_mean": "Mean control level of completed trials, in SDs from the anchor",
+    "gamma0": "Publication: intercept",
+    "gamma1": "Publication: slope on the test statistic",
+    "gamma2": "Publication: term in the squared test statistic",
+    "objective": "Penalized negative log-likelihood",
+}
+
+
+def checklist(analysis: Analysis, topics: Sequence[Topic]) -> Checklist:
+    return Checklist([(topic, analysis.check(topic.name)) for topic in topics])
+
+
+def tally(analysis: Analysis) -> str:
+    counts = Counter(check.verdict for check in analysis.checks)
+    outcomes = [f"{counts[verdict]} {words}" for verdict, words in _TALLIED.items()]
+    return f"Of the {len(analysis.checks)} checks under “All checks”, {listed(outcomes)}."
+
+
+def check_blocks(result: Result) -> Iterator[Block]:
+    analysis = result.analysis
+    every = checklist(analysis, CHECKS).entries
+    if made := [entry for entry in every if entry[1].verdict != "not_testable"]:
+        yield Checklist(made)
+    untested: dict[str, list[str]] = {}
+    for topic, check in every:
+        if check.verdict == "not_testable":
+            untested.setdefault(check.explanation, []).append(topic.title)
+    if untested:
+        items = [f"{', '.join(titles)}. {why}" for why, titles in untested.items()]
+        yield Bullets("Not testable, and so not passed", items)
+    if warnings := all_warnings(result):
+        yield Bullets("Warnings", warnings)
+    rows = [
+        [topic.title, check.verdict, check.figure, check.figure_label, check.explanation]
+        for topic, check in checklist(analysis, (*QUESTIONS, *CHECKS)).entries
+    ]
+    table = Table(["Check", "Verdict", "Figure", "Figure is", "Explanation"], rows)
+    yield Exhibit("checks", "Checks", table, file_only=True)
+
+
+def model_blocks(result: Result) -> Iterator[Block]:
+    if result.estimate is None:
+        return
+    yield _models(result)
+    if result.analysis.refits:
+        yield _refits(result.analysis)
+    yield _parameters(result.analysis)
+    yield Exhibit("fit", "The primary fit", Table(["Quantity", "Value"], _fit(result.analysis)))
+
+
+def _models(result: Result) -> Exhibit:
+    rows = [
+        [
+            f"{each.model} (primary)" if each.model == result.model else each.model,
+            each.estimate,
+            *limits(each.interval),
+            f"Declined. {each.reason}"
+            if each.reason
+            else f"Maximizes {MODEL_SUMMARIES[each.model]}.",
+        ]
+        for each in result.analysis.models
+    ]
+    header = ["Model", "Estimate", *limit_columns(result.analysis.level), "Remark"]
+    note = None
+    if has_internal_anchor(result):
+        note = "The joint model needs an independent anchor, so its figure means nothing here."
+    return Exhibit("models", "Models", Table(header, rows), note)
+
+
+def _refits(analysis: Analysis) -> Exhibit:
+    titles = {topic.name: topic.title for topic in CHECKS}
+    rows = [
+        [titles[r.check], r.label, r.k, r.estimate, *limits(r.interval), r.first_stage_f, r.note]
+        for r in analysis.refits
+    ]
+    header = ["Check", "Refit", "k", "Estimate", *limit_columns(analysis.level), "F", "Note"]
+    note = None
+    if one_out := analysis.leave_one_out:
+        note = (
+            f"Only the most influential trials are listed. Without any one of "
+            f"{counted(one_out.refitted, 'trial')} refitted, of {one_out.trials:,}, the estimate "
+            f"is {fixed(one_out.lowest, 3)} to {fixed(one_out.highest, 3)}."
+        )
+    return Exhibit("refits", "Refits", Table(header, rows), note)
+
+
+def _parameters(analysis: Analysis) -> Exhibit:
+    intervals = analysis.bootstrap.parameter_intervals if analysis.bootstrap else {}
+    rows = [
+        [
+            name,
+            _MEANINGS.get(name),
+            value,
+            *limits(intervals.get(name)),
+            "at a bound" if name in analysis.at_bounds else None,
+        ]
+        for name, value in analysis.parameters.items()
+    ]
+    header = ["Parameter", "Meaning", "Estimate", *limit_columns(analysis.level), "Note"]
+    return Exhibit("parameters", "Parameters of the primary model", Table(header, rows))
+
+
+def _fit(analysis: Analysis) -> list[tuple[str, float | None]]:
+    rows: list[tuple[str, float | None]] = [
+        ("Starting points", len(analysis.starts)),
+        ("Starts that reached the optimum", sum(start.at_optimum for start in analysis.starts)),
+    ]
+    if draws := analysis.bootstrap:
+        rows += [
+            ("Bootstrap draws", draws.draws),
+            ("Draws that failed", draws.failed),
+            ("Draws with a parameter at a bound", draws.at_bound),
+            ("Bootstrap SE of the estimate", draws.standard_error),
+        ]
+    if spread := analysis.heterogeneity:
+        rows += [
+            ("SD of true effects, over all control levels", spread.total_sd),
+            ("I²", spread.i_squared),
+            ("Reliability of a control mean (median)", spread.reliability),
+        ]
+    rows += [(f"Weight of {shape} selection", w) for shape, w in analysis.selection_weights.items()]
+    return [row for row in rows if row[1] is not None]
