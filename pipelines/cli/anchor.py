@@ -24,13 +24,11 @@ shipped_option = click.option(
 names_argument = click.argument("names", nargs=-1, metavar="[NAME]...")
 
 
-class _Version(click.IntRange):
-    name = "version"
-
-    def convert(
-        self, value: object, param: click.Parameter | None, ctx: click.Context | None
-    ) -> int:
-        return super().convert(str(value).removeprefix("v"), param, ctx)
+def _version(text: str) -> int:
+    number = text.removeprefix("v")
+    if not number.isdecimal() or int(number) < 1:
+        raise ValueError(f"{text} is not a version such as 2 or v2")
+    return int(number)
 
 
 @click.group()
@@ -65,7 +63,7 @@ def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
 
 @anchor.command()
 @click.argument("name")
-@click.option("--version", type=_Version(1), help="A version other than the latest.")
+@click.option("--version", type=_version, metavar="N", help="A version other than the latest.")
 @project_option
 @shipped_option
 @json_option
@@ -122,40 +120,51 @@ def build(names: Sequence[str], folder: Path | None, as_json: bool) -> None:
 
 @anchor.command()
 @click.argument("name")
-@click.argument("old", type=_Version(1), required=False)
-@click.argument("new", type=_Version(1), required=False)
+@click.argument("old", type=_version, required=False)
+@click.argument("new", type=_version, required=False)
+@click.option(
+    "--against",
+    metavar="OTHER",
+    help="Compare with another anchor, the project's or a shipped one.",
+)
 @project_option
 @json_option
-def diff(name: str, old: int | None, new: int | None, folder: Path | None, as_json: bool) -> None:
+def diff(
+    name: str,
+    old: int | None,
+    new: int | None,
+    against: str | None,
+    folder: Path | None,
+    as_json: bool,
+) -> None:
     """Show what changed between two versions, and how far it moves each estimate.
 
     NEW is the latest version unless given, and OLD the one before NEW.
     """
     from refanchor_data.analyses.impact import anchor_impact
-    from refanchor_data.anchors.diff import changes
-    from refanchor_data.anchors.store import load_release
+    from refanchor_data.anchors.diff import changes, in_full_precision, versions_to_compare
+    from refanchor_data.anchors.store import load_release, own_or_shipped
 
+    if against and new:
+        raise click.UsageError("With --against, give at most one version, that of NAME.")
     project = _readable_project(folder, shipped=False)
-    later = load_release(project.folders, name, new)
-    if old is None and later.version == 1:
-        raise InputError(
-            f"{name} has no version before v1 to compare with. Change its recipe and run "
-            f"`refanchor anchor build {name}` first."
-        )
-    earlier = load_release(project.folders, name, old or later.version - 1)
-    changed, moves = changes(earlier, later), anchor_impact(project, earlier, later)
+    folders = project.folders
+    if against:
+        before, after = load_release(folders, name, old), own_or_shipped(folders, against)
+    else:
+        before, after = versions_to_compare(folders, name, old, new)
+    changed, moves = changes(before, after), anchor_impact(project, before, after)
     if as_json:
         print_json(
             {
-                "anchor": name,
-                "old": earlier.version,
-                "new": later.version,
+                "old": {"name": before.name, "version": before.version},
+                "new": {"name": after.name, "version": after.version},
                 "changes": _records(changed, ("key", "old", "new")),
                 "estimates": _records(moves),
             }
         )
         return
-    _print_table(f"From {earlier.label} to v{later.version}", changed, "Nothing changed.")
+    _print_table("Changes", in_full_precision(changed), "Nothing changed.")
     _print_table("Estimates", moves, "No analysis uses this anchor.")
 
 
@@ -192,6 +201,7 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
     """Check each anchor, and set it beside the one that it is compared with."""
     from refanchor_data.anchors.audit import comparisons
     from refanchor_data.anchors.checks import check_release, findings_table
+    from refanchor_data.tabular import display
 
     project = _readable_project(folder, shipped)
     releases = _releases(names, project)
@@ -212,7 +222,7 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
             _print_table(release.label, findings_table(checks[release.name]))
         for each in compared:
             _print_table(each.title, each.table)
-            click.echo("\n".join(each.findings) + "\n")
+            click.echo("\n".join(map(display, each.findings)) + "\n")
     if failed := [name for name in checks if any(f.verdict == "fail" for f in checks[name])]:
         raise RunError(f"A check failed for {', '.join(failed)}.")
 
@@ -314,6 +324,7 @@ def _records(table: "Table", keys: Sequence[str] = ()) -> list[dict[str, object]
 
 def _print_table(title: str, table: "Table", if_empty: str = "") -> None:
     from refanchor_data.anchors.tables import wrapped_text
+    from refanchor_data.tabular import display
 
-    click.secho(title, bold=True)
+    click.secho(display(title), bold=True)
     click.echo(f"{wrapped_text(table) if table.rows else if_empty}\n")

@@ -1,6 +1,7 @@
 """An asset for each anchor, with its checks, and the audit of them all."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 
@@ -83,6 +84,7 @@ def _audit_asset(names: list[str], project: Project) -> dg.AssetsDefinition:
         "releases_verified",
         asset=AUDIT_KEY,
         description="Every version has its hash, and rebuilds where its sources are at hand.",
+        blocking=True,
     )
 
     @dg.asset(
@@ -141,7 +143,7 @@ def _result(finding: Finding) -> dg.AssetCheckResult:
     )
 
 
-def _metadata(update: Update) -> dict[str, object]:
+def _metadata(update: Update) -> dict[str, Any]:
     release = update.release
     details = [
         f"### {markdown_text(title)}\n\n{table.as_markdown()}"

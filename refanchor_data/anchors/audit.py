@@ -6,7 +6,7 @@ from pathlib import Path
 
 from refanchor_data.anchors import store
 from refanchor_data.anchors.agreement import Disagreement, conversion_to
-from refanchor_data.anchors.figures import Figure
+from refanchor_data.anchors.figures import Alternative, Figure
 from refanchor_data.anchors.release import Release
 from refanchor_data.anchors.tables import number, provenance_table, span, table_m5
 from refanchor_data.anchors.units import Conversion, scale_key
@@ -55,11 +55,10 @@ def write_audit(releases: Sequence[Release], folders: Folders) -> Path:
 
 
 def _counterpart(release: Release, name: str, folders: Folders) -> Release:
-    """The project's anchor of that name, or else the shipped one."""
-    for place in (folders, store.shipped()):
-        if name in store.anchor_names(place):
-            return store.load_release(place, name)
-    raise _cannot_compare(release, "no anchor has that name, in the project or among the shipped")
+    try:
+        return store.own_or_shipped(folders, name)
+    except InputError as error:
+        raise InputError(f"anchors/{release.name}: compare_with: {error}") from error
 
 
 def _compared(release: Release, other: Release) -> Comparison:
@@ -98,7 +97,8 @@ def _rows(
     se = counterpart.se and conversion.size_in_other_unit(counterpart.se)
     group = f"{figure.group}: " if figure.group else ""
     alternatives = figure.survey.alternatives if figure.survey else ()
-    ours = [("As released", figure), *((each.label, each) for each in alternatives)]
+    ours: list[tuple[str, Figure | Alternative]] = [("As released", figure)]
+    ours += [(each.label, each) for each in alternatives]
     return [
         [other.name, f"{group}As released", counterpart.n, mean, sd, se, None, None],
         *(

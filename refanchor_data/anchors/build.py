@@ -14,6 +14,7 @@ from refanchor_data.anchors.problems import RecipeProblem
 from refanchor_data.anchors.release import Release
 from refanchor_data.anchors.sources import absent_sources_note, changed_inputs, is_absent
 from refanchor_data.folders import Folders
+from refanchor_data.locks import named_lock
 from refanchor_data.project import Project
 
 # Far above the rounding noise between machines, and far below anything that matters.
@@ -38,7 +39,8 @@ def update_anchor(name: str, project: Project, *, require_sources: bool = False)
     """As `build_anchor`, but a release of this very recipe outlives its pinned files' absence."""
     folders = project.folders
     store.require_anchor(folders, name)
-    with problems_in(store.recipe_path(folders, name)), store.locked(folders, name):
+    # Locked from reading the latest version to writing the next, so two builds never share one.
+    with _problems_in(store.recipe_path(folders, name)), named_lock(folders, f"anchor-{name}"):
         recipe = store.load_recipe(folders, name)
         latest = store.load_release(folders, name) if store.versions(folders, name) else None
         kept = latest if latest and latest.recipe_sha256 == recipe.recipe_digest() else None
@@ -74,7 +76,7 @@ def reproduces(built: Construction, release: Release) -> bool:
 
 
 @contextmanager
-def problems_in(path: Path) -> Iterator[None]:
+def _problems_in(path: Path) -> Iterator[None]:
     try:
         yield
     except RecipeProblem as problem:

@@ -1,26 +1,49 @@
 """What changed between two releases."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from refanchor_data.anchors.release import Release
+from refanchor_data.anchors.store import load_release
+from refanchor_data.errors import InputError
+from refanchor_data.folders import Folders
 from refanchor_data.tabular import Table
 
-_IDENTITY = ("version", "sha256", "recipe_sha256")
+_IDENTITY = ("name", "version", "sha256", "recipe_sha256")
+# Between two kinds of anchor all of these differ, which says nothing.
+_WORKINGS = re.compile(r"^(cited|survey|control_arms|inputs)\b|^figures.*\.(survey|arms|spread)\.")
 # Entries of a list are matched by these keys, so that adding one does not shift the rest.
 _ENTRY_NAMES = ("label", "name", "path", "group", "variable", "level")
+
+
+def versions_to_compare(
+    folders: Folders, name: str, old: int | None, new: int | None
+) -> tuple[Release, Release]:
+    """`new` is the latest unless given, and `old` the one before `new`."""
+    later = load_release(folders, name, new)
+    if old is None and later.version == 1:
+        raise InputError(
+            f"{name} has no version before v1 to compare with. Change its recipe and run "
+            f"`refanchor anchor build {name}`, or name another anchor with --against."
+        )
+    return load_release(folders, name, old or later.version - 1), later
 
 
 def changes(old: Release, new: Release) -> Table:
     """Every stored value that differs, figures first. None marks a value that is not there."""
     before, after = (dict(_leaves(release.document(), "")) for release in (old, new))
-    rows = [
-        [key, before.get(key), after.get(key)]
-        for key in {**after, **before}
-        if key not in _IDENTITY and before.get(key) != after.get(key)
-    ]
-    rows.sort(key=lambda row: _rank(str(row[0])))
-    return Table(["Key", f"v{old.version}", f"v{new.version}"], rows)
+    keys = [key for key in {**after, **before} if before.get(key) != after.get(key)]
+    if old.kind != new.kind:
+        keys = [key for key in keys if not _WORKINGS.search(key)]
+    rows = [[key, before.get(key), after.get(key)] for key in keys if key not in _IDENTITY]
+    return Table(["Key", old.label, new.label], sorted(rows, key=lambda row: _rank(str(row[0]))))
+
+
+def in_full_precision(table: Table) -> Table:
+    """A table rounds its numbers for display, which could hide the very change."""
+    rows = [[f"{c:.12g}" if isinstance(c, float) else c for c in row] for row in table.rows]
+    return Table(table.header, rows)
 
 
 def _rank(key: str) -> int:

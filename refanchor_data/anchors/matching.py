@@ -59,7 +59,7 @@ def anchored_contrasts(
     """The contrasts to fit, each with its group of the anchor."""
     with _between(release, literature):
         rows = agreement.rows_of(literature, include_unpublished)
-        groups = [figure.group for figure in _figure_of_rows(release, literature, rows)]
+        groups = [figure.group or "" for figure in _figure_of_rows(release, literature, rows)]
     return replace(as_arrays(rows), anchor_group=groups if release.group_by else None)
 
 
@@ -96,7 +96,11 @@ def _matched(
         *_internal_notes(release, literature, pooled_by),
         *doubts,
     ]
-    partly = {"range of the mean": means, "range of the SD": sds, "standard error": errors}
+    partly: dict[str, Mapping[str | None, object]] = {
+        "range of the mean": means,
+        "range of the SD": sds,
+        "standard error": errors,
+    }
     notes += [
         f"Only some of the anchor's groups have a {name}, so it is not used."
         for name, values in partly.items()
@@ -196,8 +200,8 @@ def _internal_notes(
         yield "The anchor includes unpublished control arms, so they are not strictly held out."
     if release.control_arms and not pooled_by:
         yield (
-            f"The anchor was not pooled from exactly the rows of {literature.name} that are "
-            "fitted, so the bootstrap holds it fixed."
+            f"The anchor was not pooled from exactly the control means of {literature.name} that "
+            "are fitted, so the bootstrap holds it fixed."
         )
 
 

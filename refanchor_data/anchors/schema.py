@@ -10,7 +10,7 @@ _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 def json_schema(kind: str) -> dict[str, Any]:
     """`kind` is `release` or `recipe`."""
-    schema = {"release": Release, "recipe": Recipe}[kind].model_json_schema()
+    schema = (Release if kind == "release" else Recipe).model_json_schema()
     if kind == "recipe":
         _allow_short_forms(schema)
     return {"$schema": _DIALECT, **schema}

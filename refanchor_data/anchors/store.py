@@ -5,7 +5,6 @@ import re
 from difflib import get_close_matches
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock
 from pydantic import TypeAdapter, ValidationError
 
 from refanchor_data.anchors.recipe import Recipe
@@ -103,6 +102,12 @@ def load_release(folders: Folders, name: str, version: int | None = None) -> Rel
     return release
 
 
+def own_or_shipped(folders: Folders, name: str) -> Release:
+    """The latest release of the project's anchor of that name, or else of the shipped one."""
+    is_only_shipped = name in anchor_names(shipped()) and name not in anchor_names(folders)
+    return load_release(shipped() if is_only_shipped else folders, name)
+
+
 def latest_releases(folders: Folders) -> tuple[list[Release], dict[str, str]]:
     """The latest release of each anchor, and for any that has none to offer, why not."""
     releases, problems = [], {}
@@ -139,13 +144,6 @@ def read_release(path: Path) -> Release:
             f"and its content has {release.content_digest()[:12]}. {_RESTORE}"
         )
     return release
-
-
-def locked(folders: Folders, name: str) -> BaseFileLock:
-    """Held from reading the latest version to writing the next, so two builds never share one."""
-    locks = folders.state / "locks"
-    locks.mkdir(parents=True, exist_ok=True)
-    return FileLock(locks / f"anchor-{_folder_of(folders, name).name}.lock")
 
 
 def write_release(folders: Folders, release: Release) -> None:

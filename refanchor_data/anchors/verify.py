@@ -56,7 +56,7 @@ def _version(name: str, version: int, latest: int, project: Project) -> Verifica
     except InputError as error:
         if version == latest:
             return Verification(name, version, "failed", str(error))
-        detail = "The hash is right. Its sources have since changed, so it was not rebuilt."
+        detail = "The hash is right. This earlier version cannot be rebuilt from today's sources."
         return Verification(name, version, "not_rebuilt", detail)
 
 

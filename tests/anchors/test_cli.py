@@ -1,12 +1,16 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import pytest
+import yaml
+from jsonschema import Draft202012Validator
 
 from refanchor_data.anchors import store
 
 CITED = [{"mean": 20, "sd": 6}]
+FROZEN = Path(__file__).parents[1] / "stored_formats" / "v1" / "anchor" / "anchors"
 
 
 @pytest.fixture
@@ -76,6 +80,34 @@ def test_diff_names_a_changed_criterion(anchor, workspace, people):
         workspace.survey(people, criteria=[{"label": "Age", "keep": f"age >= {age}"}])
     changes = json.loads(anchor("diff", "ours", "--json").stdout)["changes"]
     assert {"key": "survey.criteria[Age].keep", "old": "age >= 18", "new": "age >= 30"} in changes
+
+
+def test_diff_against_another_anchor(anchor):
+    anchor("copy", "paper_sleep_time")
+    diff = json.loads(
+        anchor("diff", "paper_sleep_time", "--against", "nhanes_sleep_time", "--json").stdout
+    )
+    assert diff["changes"][0] == {
+        "key": "figures.mean",
+        "old": 370,
+        "new": pytest.approx(339.03, abs=0.01),
+    }
+    assert not [change for change in diff["changes"] if "survey." in change["key"]]
+
+
+@pytest.mark.parametrize("kind", ["release", "recipe"])
+def test_the_schema_accepts_every_stored_file_and_refuses_a_faulty_one(kind, refanchor):
+    schema = json.loads(refanchor("anchor", "schema", kind).stdout)
+    Draft202012Validator.check_schema(schema)
+    validator = Draft202012Validator(schema)
+    pattern = "*/v*.json" if kind == "release" else "*/anchor.yaml"
+    paths = [*store.shipped().anchors.glob(pattern), *FROZEN.glob(pattern)]
+    assert len(paths) >= 13
+    for path in paths:
+        document = (json.loads if kind == "release" else yaml.safe_load)(path.read_bytes())
+        validator.validate(document)
+    assert not validator.is_valid(document | {"better": "sideways"})
+    assert not validator.is_valid(document | {"colour": "red"})
 
 
 def test_audit_fails_on_a_mismatch_with_the_trials(anchor, workspace, trials):

@@ -123,8 +123,7 @@ def test_a_recipe_that_misdescribes_its_arms(keys, settings, expected, workspace
 
 
 def test_the_antidepressant_anchor_is_the_plain_published_mean(workspace, reference_data):
-    (path,) = (reference_data / "contrasts").glob("*antidepress*")
-    with path.open(newline="") as stream:
+    with (reference_data / "contrasts" / "antidepressants.csv").open(newline="") as stream:
         rows = list(csv.DictReader(stream))
     literature = workspace.literature({name: [row[name] for row in rows] for name in rows[0]})
     release = pool(workspace)

@@ -87,6 +87,15 @@ def test_agreement_is_checked_at_the_version_in_use(anchor, agrees, workspace, t
     assert checks(audit(workspace), "ours")["agrees_with_trials"].passed == agrees
 
 
+def test_an_edited_earlier_release_fails_the_audit(workspace):
+    workspace.build(cited=CITED)
+    workspace.build(cited=CITED, modality="Interview")
+    workspace.edit_release("ours", 1, lambda release: release.update(unit="mmHg"))
+    run = audit(workspace)
+    verified = run.get_asset_check_evaluations()[-1]
+    assert not run.success and "v1.json: this release has been edited" in verified.description
+
+
 def test_only_pooled_arms_depend_on_trials(workspace, trials):
     workspace.literature(trials)
     workspace.recipe(cited=CITED)
