@@ -1,5 +1,6 @@
 """Reference-anchored meta-analysis of one literature: a gated fit, or a whole checked analysis."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -14,11 +15,9 @@ from estimation.diagnostics.gate import Obstacle
 from estimation.diagnostics.likelihood_ratio import anchor_test
 from estimation.diagnostics.questions import NO_ANCHOR, answer_questions, declared_obstacle
 from estimation.diagnostics.records import Check, Curve
-from estimation.diagnostics.variants import with_model
 from estimation.diagnostics.verdicts import not_testable
 from estimation.fitting.columns import numbers
-from estimation.fitting.specification import MODELS
-from estimation.gated_fit import GatedFit, declined, gated_fit, pooled_effect
+from estimation.gated_fit import GatedFit, declined, every_model, gated_fit, pooled_effect
 from estimation.inputs import Anchor, Contrasts, Dataset, InvalidInput, Registry
 from estimation.results import Analysis, Estimate, Holdout
 from estimation.settings import Declarations, Settings
@@ -76,7 +75,7 @@ def analyse(
     one_out, most_influential, leave_one_out = influence.leave_one_trial_out(case)
     checks = [falsification]
     if anchor is not None:
-        models = _all_models(case, primary.result)
+        models = every_model(case, primary.result)
         checks.append(refits.model_agreement(case, models))
         checks.append(anchor_test(dataset, case.specification, case.sample))
         traced += [curves.anchor_curve(case, anchor, moment) for moment in ("mean", "sd")]
@@ -85,7 +84,7 @@ def analyse(
             refits.native_scale(case, anchor),
             refits.baseline_instrument(case, anchor),
         ]
-    traced.append(curves.rate_curve(case, registry, declarations.rate_range))
+    traced.append(curves.rate_curve(case, registry, declarations))
     refitted += [
         influence.leave_one_class_out(case),
         (one_out, most_influential),
@@ -96,9 +95,8 @@ def analyse(
     checks += [check for check, _ in (*traced, *refitted)]
     checked = replace(primary, checks=(*primary.checks, *checks))
     return replace(
-        _assemble(dataset, settings, declarations, checked),
+        _assemble(dataset, settings, declarations, checked, models),
         conclusion=case.claim.conclusion,
-        models=tuple(models),
         starts=case.fit.starts,
         strata=strata,
         curves=tuple(curve for _, curve in traced),
@@ -130,18 +128,6 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
     )
 
 
-def _all_models(case: Case, primary: Estimate) -> list[Estimate]:
-    return [
-        primary
-        if model == primary.model
-        else gated_fit(
-            case.dataset,
-            replace(case.settings, specification=with_model(case.specification, model)),
-        ).result
-        for model in MODELS
-    ]
-
-
 def _reversed(primary: GatedFit, case: Case, curve: Curve) -> GatedFit:
     """The fourth refusal of S16. The tipping point is all that is kept of the curve."""
     coupling = curves.nearest_tipping_point(curve)
@@ -164,7 +150,11 @@ def _reversed(primary: GatedFit, case: Case, curve: Curve) -> GatedFit:
 
 
 def _assemble(
-    dataset: Dataset, settings: Settings, declarations: Declarations, gated: GatedFit
+    dataset: Dataset,
+    settings: Settings,
+    declarations: Declarations,
+    gated: GatedFit,
+    models: Sequence[Estimate] = (),
 ) -> Analysis:
     result, screening = gated.result, gated.screening
     why = NO_ANCHOR if result.status == "reported" else "Not run, as the analysis was declined."
@@ -175,7 +165,8 @@ def _assemble(
     return Analysis(
         **shared,
         threshold=settings.threshold,
-        questions=answer_questions(dataset, settings, declarations, result, checks),
+        questions=answer_questions(dataset, settings, declarations, result, checks, models),
+        models=tuple(models),
         checks=tuple(checks.values()),
         first_stage=screening.first_stage,
         anchored_residuals=anchored_residuals(sample) if sample else None,

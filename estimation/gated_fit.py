@@ -16,11 +16,13 @@ from estimation.diagnostics.optimum import bootstrap_check, bounds_check, multi_
 from estimation.diagnostics.questions import anchor_cautions
 from estimation.diagnostics.records import Check, Range
 from estimation.diagnostics.regression import first_stage_check
+from estimation.diagnostics.variants import with_model
 from estimation.diagnostics.verdicts import Claim
 from estimation.fitting.bootstrap import bootstrap
 from estimation.fitting.columns import numbers, required_labels
 from estimation.fitting.point import fit
 from estimation.fitting.results import Bootstrap, Fit
+from estimation.fitting.specification import MODELS, Model
 from estimation.inputs import Dataset
 from estimation.results import Decomposition, Estimate, NativeEffect, PooledEffect
 from estimation.settings import Settings
@@ -81,6 +83,14 @@ def gated_fit(dataset: Dataset, settings: Settings, declared: Obstacle | None = 
     alarms = [check.explanation for check in checks if check.verdict in ("warn", "fail")]
     result = replace(result, warnings=(*_cautions(dataset, settings, fitted), *alarms))
     return GatedFit(result, screening, tuple(checks), case)
+
+
+def every_model(case: Case, primary: Estimate) -> list[Estimate]:
+    def fitted(model: Model) -> Estimate:
+        specification = with_model(case.specification, model)
+        return gated_fit(case.dataset, replace(case.settings, specification=specification)).result
+
+    return [primary if model == primary.model else fitted(model) for model in MODELS]
 
 
 def declined(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Literal
 
 from estimation.diagnostics.records import Range
@@ -24,8 +25,16 @@ class Settings:
     class_covariate: str | None = None
 
     def __post_init__(self) -> None:
-        if self.draws < 0 or self.seed < 0:
-            raise InvalidInput("draws and seed must be 0 or more.")
+        for name in ("draws", "seed"):
+            if not isinstance(value := getattr(self, name), Integral) or value < 0:
+                raise InvalidInput(f"{name} must be a whole number, 0 or more, not {value!r}.")
+        if self.draws == 1:
+            raise InvalidInput("one draw gives no interval: set draws to 0, or to about 2000.")
+        if self.specification.zero_slope:
+            raise InvalidInput(
+                "zero_slope cuts the effect loose from the anchor and serves only the test of "
+                "mechanical relevance: leave it out, or set selection_only."
+            )
         if not 0 < self.level < 1:
             raise InvalidInput(f"level must lie between 0 and 1, such as 0.95, not {self.level}.")
         if not math.isfinite(self.threshold):

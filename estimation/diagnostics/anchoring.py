@@ -16,14 +16,14 @@ def anchored_residuals(sample: Sample) -> AnchoredResiduals:
 
 def anchored_residuals_check(sample: Sample) -> Check:
     """The estimate is read off a line at the target, so it needs trials on both sides of that."""
-    if sample.target_z is None and sample.pooling_weight is not None:
+    place = "target" if sample.target_z.any() else "anchor"
+    if place == "anchor" and sample.pooling_weight is not None:
         return not_testable(
             "anchored_residuals",
             "The anchor is pooled from the published control arms, so it lies among them by "
             "construction.",
         )
-    place = "anchor" if sample.target_z is None else "target"
-    gap = sample.z if sample.target_z is None else sample.z - sample.target_z
+    gap = sample.z - sample.target_z
     mean = float(gap.mean())
     beyond = min((gap >= 0).mean(), (gap <= 0).mean())
     verdict: Verdict
@@ -34,7 +34,7 @@ def anchored_residuals_check(sample: Sample) -> Check:
         verdict = "warn"
         reading = f"only {beyond:.1%} lie on its far side, so few trials inform the estimate there"
     else:
-        verdict, reading = "pass", f"at least {beyond:.0%} lie on each side of it"
+        verdict, reading = "pass", f"at least {int(100 * beyond)}% lie on each side of it"
     text = (
         f"Published control means average {abs(mean):.2f} anchor SDs "
         f"{'above' if mean > 0 else 'below'} the {place}, and {reading}."

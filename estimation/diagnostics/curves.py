@@ -16,7 +16,7 @@ from estimation.diagnostics.verdicts import Claim, counted
 from estimation.fitting.columns import required_labels
 from estimation.fitting.refit import refit
 from estimation.inputs import Anchor, Contrasts, InvalidInput, Registry
-from estimation.settings import Settings
+from estimation.settings import Declarations, Settings
 
 Estimator = Callable[[NDArray], NDArray]
 Moment = Literal["mean", "sd"]
@@ -61,7 +61,8 @@ def exclusion_curve(case: Case) -> tuple[Check, Curve]:
     return _judge(case.claim, curve, opening), curve
 
 
-def rate_curve(case: Case, registry: Registry, declared: Range | None) -> tuple[Check, Curve]:
+def rate_curve(case: Case, registry: Registry, declarations: Declarations) -> tuple[Check, Curve]:
+    declared = declarations.rate_range
     rate = registry.retrievable / registry.registered
     low, high = declared or _wilson_interval(rate, registry.registered)
     curve = _trace(
@@ -74,14 +75,15 @@ def rate_curve(case: Case, registry: Registry, declared: Range | None) -> tuple[
         declared=declared is not None,
         span=(max(rate - _RATE_MARGIN, _RATE_SPAN[0]), min(rate + _RATE_MARGIN, _RATE_SPAN[1])),
     )
-    source = "the declared range" if declared else "the 95% interval of the counts"
+    origin = "audited" if declarations.rate_source == "audited" else "declared"
+    source = f"the {origin} range" if declared else "the 95% interval of the counts"
     opening = f"For registry rates from {low:.0%} to {high:.0%} ({source})"
     return _judge(case.claim, curve, opening), curve
 
 
 def anchor_curve(case: Case, anchor: Anchor, moment: Moment) -> tuple[Check, Curve]:
     """All scales move together, each from the low end of its range to the high end."""
-    ends, declared = anchor_ranges(case.dataset.contrasts, anchor, case.settings, moment)
+    ends, declared = _anchor_ranges(case.dataset.contrasts, anchor, case.settings, moment)
     what = "mean" if moment == "mean" else "SD"
     table = np.array(list(ends.values()))
     if (table == table[0]).all():
@@ -95,14 +97,14 @@ def anchor_curve(case: Case, anchor: Anchor, moment: Moment) -> tuple[Check, Cur
         label, measure = "Multiple of the anchor SDs", "anchor SDs multiplied by {} to {}"
     knots, distinct = np.unique(axis, return_index=True)
 
-    def moved(value: float) -> Anchor:
+    def anchor_at(value: float) -> Anchor:
         figures = {s: float(np.interp(value, knots, row[distinct])) for s, row in ends.items()}
         figure = figures.get("", figures)
         external = replace(anchor, pooled_by=None)
         return replace(external, mean=figure) if moment == "mean" else replace(external, sd=figure)
 
     def estimates(values: NDArray) -> NDArray:
-        anchors = [moved(value) for value in values]
+        anchors = [anchor_at(value) for value in values]
         return refit(case.dataset, case.specification, anchors=anchors).estimate
 
     low, fitted_at, high = map(float, axis)
@@ -124,7 +126,7 @@ def anchor_curve(case: Case, anchor: Anchor, moment: Moment) -> tuple[Check, Cur
     return check, curve
 
 
-def anchor_ranges(
+def _anchor_ranges(
     contrasts: Contrasts, anchor: Anchor, settings: Settings, moment: Moment
 ) -> tuple[dict[str, NDArray], bool]:
     """Each scale's low, fitted and high figure, and whether the range was declared."""
@@ -176,9 +178,8 @@ def _trace(
     tipping_points = []
     for bracket in _crossings(claim, values, estimates):
         closer = np.linspace(bracket[0][0], bracket[1][0], _POINTS_AROUND_A_CROSSING)
-        for (left, at_left), (right, at_right) in _crossings(claim, closer, estimator(closer)) or [
-            bracket
-        ]:
+        narrowed = _crossings(claim, closer, estimator(closer)) or [bracket]
+        for (left, at_left), (right, at_right) in narrowed:
             share = (claim.threshold - at_left) / (at_right - at_left)
             tipping_points.append(left + share * (right - left))
     return Curve(

@@ -1,55 +1,75 @@
 """Whether the search found one interior optimum, and found it again in the bootstrap."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from estimation.diagnostics.records import Check, Verdict
 from estimation.diagnostics.verdicts import not_testable, shown
-from estimation.fitting.results import Bootstrap, Fit
+from estimation.fitting.results import Bootstrap, Fit, SelectionProfile, Start
 
 _SAME_ESTIMATE = 1e-3
+# Half the 95% point of chi-squared: a likelihood-ratio test could not tell such optima apart.
+_NEARLY_AS_GOOD = 1.92
 _TOLERATED_FAILURES = 0.01
-_FEWEST_DRAWS = 200
-# These lie on a bound only when it cuts the search short; a variance or a selection slope of zero
-# is an answer.
-_UNBOUNDED = ("delta", "beta", "completed_mean")
+FEWEST_DRAWS = 200
 
 
 def multi_start_check(fit: Fit) -> Check:
+    """A clearly worse local optimum is no fault, provided that two starts agree on the best."""
     total = len(fit.starts)
+    if total < 2:
+        return not_testable("multi_start", "A fit without selection has only one starting point.")
     best = sum(start.at_optimum for start in fit.starts)
     stuck = sum(not start.converged for start in fit.starts)
-    spread = fit.start_spread or 0.0
-    verdict: Verdict
-    if spread > _SAME_ESTIMATE:
+    fates = {"stopped at a worse one": total - best - stuck, "did not converge": stuck}
+    rest = " and ".join(f"{count} {fate}" for fate, count in fates.items() if count)
+    text = f"Of {total} starts, {best} reached the best optimum{f'; {rest}' if rest else ''}."
+    verdict: Verdict = "pass" if best > 1 else "warn"
+    if (spread := fit.start_spread or 0.0) > _SAME_ESTIMATE:
         verdict = "fail"
         text = (
             f"Starts that fit equally well give estimates {shown(spread)} apart, so the data do "
             "not settle on one."
         )
-    elif best == total:
-        verdict, text = "pass", f"All {total} starts reach the same optimum."
-    else:
+    elif (gap := _distance_to_rival(fit.starts)) > _SAME_ESTIMATE:
         verdict = "fail" if best < 2 else "warn"
-        fates = {"stopped at a worse one": total - best - stuck, "did not converge": stuck}
-        rest = " and ".join(f"{count} {fate}" for fate, count in fates.items() if count)
-        text = f"Only {best} of {total} starts reached the best optimum; {rest}."
+        text = (
+            f"Of {total} starts, {best} reached the best optimum, and another optimum fits nearly "
+            f"as well with an estimate {shown(gap)} away."
+        )
     return Check("multi_start", verdict, text, float(best), "starts at the optimum")
 
 
+def _distance_to_rival(starts: Sequence[Start]) -> float:
+    ends = [(s.objective, s.estimate) for s in starts if None not in (s.objective, s.estimate)]
+    objectives, estimates = np.array(ends, dtype=float).T
+    rivals = estimates[objectives < objectives.min() + _NEARLY_AS_GOOD]
+    return float(np.abs(rivals - estimates[objectives.argmin()]).max())
+
+
 def bounds_check(fit: Fit) -> Check:
+    """A variance or a selection slope of zero is an answer; a capped outcome slope is not."""
     names, label = fit.at_bounds, "parameters at a bound"
     if not names:
         return Check("bounds", "pass", "No parameter is at a bound of the search.", 0.0, label)
     listed = ", ".join(
-        f"{name} = {fit.parameters[name]:z.3g}" if name in fit.parameters else name
-        for name in names
+        f"{name} = {fit.parameters[name]:z.3g}" for name in names if not fit.components
     )
-    if any(name.startswith(_UNBOUNDED) for name in names):
+    listed = listed or f"{', '.join(names)} in the selection shape with most weight"
+    if any(name.startswith("beta") for name in names):
         text = f"The search stopped at a bound ({listed}), so the bound is setting the estimate."
         return Check("bounds", "fail", text, float(len(names)), label)
-    text = (
-        f"The fit lies on a bound ({listed}), where the bootstrap interval may not have its "
-        "stated coverage."
-    )
+    if fit.profile and finds_no_selection(fit.profile):
+        meaning = "it finds no selection on the result and corrects for none"
+    else:
+        meaning = "the bootstrap interval may not have its stated coverage"
+    text = f"The fit lies on a bound ({listed}), so {meaning}."
     return Check("bounds", "warn", text, float(len(names)), label)
+
+
+def finds_no_selection(profile: SelectionProfile) -> bool:
+    return min(profile.relative) > 1 - 1e-6
 
 
 def bootstrap_check(bootstrap: Bootstrap | None) -> Check:
@@ -63,8 +83,8 @@ def bootstrap_check(bootstrap: Bootstrap | None) -> Check:
         verdict, text = "fail", f"{counts}, too many for an interval to be trusted."
     elif share > _TOLERATED_FAILURES:
         verdict, text = "warn", f"{tally}; without the failed draws the interval may be too narrow."
-    elif bootstrap.draws < _FEWEST_DRAWS:
-        verdict, text = "warn", f"{tally}; under {_FEWEST_DRAWS} draws give only a rough interval."
+    elif bootstrap.draws < FEWEST_DRAWS:
+        verdict, text = "warn", f"{tally}; under {FEWEST_DRAWS} draws give only a rough interval."
     else:
         verdict, text = "pass", f"{tally}."
     return Check("bootstrap", verdict, text, share, "share of draws failed")

@@ -1,9 +1,10 @@
 """The five questions of the paper's Box 3, and the refusals that rest on declarations (S16)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from estimation.diagnostics.gate import Obstacle
+from estimation.diagnostics.optimum import finds_no_selection
 from estimation.diagnostics.records import Check
 from estimation.diagnostics.verdicts import not_testable
 from estimation.inputs import Anchor, Dataset, Registry
@@ -14,6 +15,7 @@ NO_ANCHOR = "The selection-only variant uses no anchor and no control means."
 _NO_NATIVE_SCALE = Obstacle(
     "no_native_scale", "The outcome is declared to have no native scale that a clinician can read."
 )
+_NEARLY_COMPLETE = 0.9
 _SOURCES = {"audited": "an audit of the registry", "cited": "cited registry counts"}
 
 
@@ -44,6 +46,7 @@ def answer_questions(
     declarations: Declarations,
     result: Estimate,
     checks: Mapping[str, Check],
+    models: Sequence[Estimate],
 ) -> tuple[Check, ...]:
     anchor = None if settings.specification.selection_only else dataset.anchor
     relevance = _gravest([checks["first_stage"], checks["mechanical_relevance"]])
@@ -51,7 +54,9 @@ def answer_questions(
         "credible_anchor": _credible_anchor(anchor, settings, declarations, checks),
         "first_stage_relevance": relevance or checks["first_stage"],
         "exclusion_sensitivity": checks["exclusion"],
-        "registry_calibration": _registry_calibration(dataset.registry, declarations, checks),
+        "registry_calibration": _registry_calibration(
+            dataset.registry, declarations, checks, result.model, models
+        ),
         "target_interpretation": _target_interpretation(anchor, declarations, result),
     }
     return tuple(replace(answer, name=name) for name, answer in answers.items())
@@ -107,7 +112,11 @@ def _credible_anchor(
 
 
 def _registry_calibration(
-    registry: Registry | None, declarations: Declarations, checks: Mapping[str, Check]
+    registry: Registry | None,
+    declarations: Declarations,
+    checks: Mapping[str, Check],
+    primary: str,
+    models: Sequence[Estimate],
 ) -> Check:
     if registry is None:
         return Check("", "fail", "There is no registry rate to fix the level of publication.")
@@ -117,6 +126,8 @@ def _registry_calibration(
     if declarations.rate_source == "assumed":
         text = f"The publication rate of {rate:.0%} is assumed, not counted in a registry."
         findings.insert(0, Check("", "warn", text, rate, "registry rate"))
+    if rate < _NEARLY_COMPLETE and (text := _unexplained_losses(rate, primary, models)):
+        findings.insert(0, Check("", "warn", text, rate, "registry rate"))
     if gravest := _gravest(findings):
         return gravest
     source = f"The publication rate of {rate:.0%} comes from {_SOURCES[declarations.rate_source]}"
@@ -125,6 +136,23 @@ def _registry_calibration(
     else:
         text = f"{source}, but the model could not be tested against it by stratum."
     return Check("", falsification.verdict, text, rate, "registry rate")
+
+
+def _unexplained_losses(rate: float, primary: str, models: Sequence[Estimate]) -> str:
+    """A fit without selection ignores the rate, so its flat rate curve is no reassurance."""
+    flat = {
+        each.model: finds_no_selection(each.selection_profile)
+        for each in models
+        if each.selection_profile
+    }
+    if not flat.get(primary):
+        return ""
+    others = [model for model, is_flat in flat.items() if not is_flat]
+    dissent = f", unlike {' and '.join(others)}," if others else ""
+    return (
+        f"The rate leaves {1 - rate:.0%} of trials missing, but the {primary} model{dissent} finds "
+        "no selection, so it treats them as missing at random and corrects nothing for them."
+    )
 
 
 def _target_interpretation(

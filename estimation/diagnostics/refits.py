@@ -1,14 +1,15 @@
 """The estimate under other ways to model the same trials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from estimation.diagnostics.case import Case
 from estimation.diagnostics.gate import screen
+from estimation.diagnostics.optimum import FEWEST_DRAWS
 from estimation.diagnostics.records import Check, Refit
-from estimation.diagnostics.variants import keep_rows, on_scale
+from estimation.diagnostics.variants import keep_rows, moved, on_scale
 from estimation.diagnostics.verdicts import counted, not_testable, shown
 from estimation.fitting.bootstrap import bootstrap
 from estimation.fitting.columns import numbers, required_labels
@@ -47,7 +48,7 @@ def gated_refit(
     if estimate is None:
         return replace(row, note="The fit did not converge.")
     row, settings = replace(row, estimate=estimate), case.settings
-    if not (with_interval and settings.draws):
+    if not with_interval or settings.draws < FEWEST_DRAWS:
         return row
     draws = min(settings.draws, _MOST_DRAWS)
     resampled = bootstrap(
@@ -127,8 +128,8 @@ def baseline_instrument(case: Case, anchor: Anchor) -> Outcome:
         after = pool_control_means(dataset.contrasts, time_point="endpoint")
         target = specification.target_mean
         if target is not None:
-            specification = replace(specification, target_mean=_moved(target, before, after))
-        anchor = replace(anchor, mean=_moved(anchor.mean, before, after), time_point="baseline")
+            specification = replace(specification, target_mean=moved(target, before, after))
+        anchor = replace(anchor, mean=moved(anchor.mean, before, after), time_point="baseline")
     dataset = dataset._replace(anchor=replace(anchor, pooled_by=None))
     row = gated_refit(case, name, label, dataset, specification)
     opening = f"With the control arm's baseline as the instrument{_among(row, case)}"
@@ -196,13 +197,3 @@ def model_agreement(case: Case, models: Sequence[Estimate]) -> Check:
 
 def _among(row: Refit, case: Case) -> str:
     return "" if row.k == case.sample.k else f" ({row.k} of {case.sample.k} contrasts)"
-
-
-def _moved(
-    figure: float | Mapping[str, float],
-    to: float | Mapping[str, float],
-    start: float | Mapping[str, float],
-) -> float | dict[str, float]:
-    scales = list(to) if isinstance(to, Mapping) else [""]
-    moved = {s: on_scale(figure, s) + on_scale(to, s) - on_scale(start, s) for s in scales}
-    return moved.get("", moved)

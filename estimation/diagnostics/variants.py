@@ -11,9 +11,11 @@ from estimation.fitting.sample import Sample
 from estimation.fitting.specification import Model, Specification
 from estimation.inputs import Contrasts, Dataset
 
+PerScale = float | Mapping[str, float]
+
 
 def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> Dataset:
-    """Those contrasts alone. An anchor pooled from the control arms is pooled again."""
+    """Those contrasts alone. An anchor pooled from the control arms moves with their mean."""
     contrasts, anchor, registry = dataset
     columns = {f.name: getattr(contrasts, f.name) for f in fields(contrasts)}
     covariates = columns.pop("covariates")
@@ -22,8 +24,11 @@ def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> 
         covariates={name: _take(column, rows) for name, column in covariates.items()},
     )
     if anchor and anchor.pooled_by and rows.any() and not specification.selection_only:
-        mean = pool_control_means(kept, anchor.pooled_by, specification.instrument)
-        anchor = replace(anchor, mean=mean)
+        now, before = (
+            pool_control_means(each, anchor.pooled_by, specification.instrument)
+            for each in (kept, contrasts)
+        )
+        anchor = replace(anchor, mean=moved(anchor.mean, now, before))
     return Dataset(kept, anchor, registry)
 
 
@@ -31,8 +36,15 @@ def in_input_order(sample: Sample, column: NDArray) -> NDArray:
     return column[np.argsort(sample.order)]
 
 
-def on_scale(figure: float | Mapping[str, float], scale: str) -> float:
+def on_scale(figure: PerScale, scale: str) -> float:
     return float(figure[scale] if isinstance(figure, Mapping) else figure)
+
+
+def moved(figure: PerScale, to: PerScale, start: PerScale) -> float | dict[str, float]:
+    """The figure plus the step from `start` to `to`, on each scale that `to` has."""
+    scales = list(to) if isinstance(to, Mapping) else [""]
+    figures = {s: on_scale(figure, s) + (on_scale(to, s) - on_scale(start, s)) for s in scales}
+    return figures.get("", figures)
 
 
 def with_model(specification: Specification, model: Model) -> Specification:

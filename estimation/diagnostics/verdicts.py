@@ -43,9 +43,11 @@ class Claim:
         side = f"still {'above' if self.estimate > self.threshold else 'below'} {threshold}"
         if self.interval is None:
             return "pass", side
-        if min(estimates) < self.interval[0] or max(estimates) > self.interval[1]:
-            return "warn", f"{side} but beyond the main interval"
-        return "pass", f"{side} and within the main interval"
+        within = self.interval[0] <= min(estimates) and max(estimates) <= self.interval[1]
+        place = "within the main interval" if within else "beyond the main interval"
+        if self.conclusion != "inconclusive":
+            place = f"{side} {'and' if within else 'but'} {place}"
+        return "pass" if within else "warn", place
 
     def check(self, name: str, opening: str, estimates: Sequence[float], doubt: str = "") -> Check:
         """`opening` starts the sentence. A `doubt` ends it, and keeps the check from passing."""
