@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ from estimation.simulation.publication import Floats
 Rows = NDArray[np.intp]
 
 # Cell edges in SDs from the mean. Selection can push the published mass far into a tail.
-_EDGES = np.linspace(-12, 12, 1201)
+_EDGES = np.linspace(-10, 10, 401)
 _CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE = 1000
 _MOST_CANDIDATES = 500_000
 _LARGEST_SHARE_OF_SE = 0.99
 
@@ -110,11 +111,15 @@ class FittedProcess:
             slope, from_level = np.full(sample.k, beta), beta**2 * sample.inverse_control_n
         return _GivenLevel(line, slope, own + from_level, np.maximum(arm_error + from_level, 0))
 
+    @cached_property
+    def _offsets(self) -> Floats:
+        return selection_offsets(self.parameters, self.sample)
+
     def _log_chance(self, rows: Rows, effect: Floats, z: Floats) -> Floats:
         return log_publication_probability(
             self.specification.selection,
             self.parameters,
             effect / self.sample.se[rows],
-            selection_offsets(self.parameters, self.sample)[rows],
+            self._offsets[rows],
             self.specification.coupling * z,
         )

@@ -16,8 +16,8 @@ from estimation.simulation.fitted_process import FittedProcess
 from estimation.simulation.publication import Floats
 from estimation.simulation.scenario import Replicate
 
-# Enough to place an internal anchor's mean within about 0.002 SDs of the control levels.
-_LEVELS_FOR_TRUTH = 250_000
+# Enough to place an internal anchor's mean within about 0.003 SDs of the control levels.
+_LEVELS_FOR_TRUTH = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The same shards on a Dask cluster."""
 
+import re
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
@@ -8,14 +9,18 @@ from estimation.simulation.study import Outcome, Study
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.simulation.fingerprint import code_sha256
 
-CONNECT_SECONDS = 15
-_RESUME = "Finished shards are saved: run the same command to resume."
+# How long to wait for a scheduler to answer, or for a cluster without workers to get one.
+PATIENCE_SECONDS: float = 30
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")
 
 
 def run_on_cluster(
     study: Study, shards: Sequence[Sequence[int]], address: str
 ) -> Generator[list[Outcome], None, None]:
     """Yield each shard as it finishes. The scheduler gives a lost worker's shards to another."""
+    # Given an empty address, Dask would quietly start a cluster of its own.
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"{address!r} is not a Dask scheduler's address: write tcp://HOST:PORT.")
     try:
         import distributed
     except ImportError as error:
@@ -23,25 +28,29 @@ def run_on_cluster(
             "A Dask cluster needs the optional extra: pip install 'refanchor-data[dask]'."
         ) from error
     try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"{address!r} is not a Dask scheduler's address ({error}). Write it as tcp://HOST:PORT."
-        ) from error
-    except OSError as error:
+        client = distributed.Client(address, timeout=PATIENCE_SECONDS, set_as_default=False)
+    except (OSError, ValueError, OverflowError, RuntimeError) as error:
         raise RunError(
-            f"No Dask scheduler answered at {address}. Check the address and that it is running."
+            f"No Dask scheduler answered at {address} ({error}). Check the address and that it "
+            "is running."
         ) from error
-    with client:
+    task = partial(_run_shard, study=study, expected_code=code_sha256())
+    with client, client.as_current():
         try:
-            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-            task = partial(_run_shard, study=study, expected_code=code_sha256())
-            futures = client.map(task, shards, key="refanchor-shard", pure=False)
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+            waiting = set(client.map(task, shards, key="refanchor-shard", pure=False))
+            while waiting:
+                client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+                try:
+                    finished, waiting = distributed.wait(
+                        waiting, PATIENCE_SECONDS, "FIRST_COMPLETED"
+                    )
+                except TimeoutError:
+                    continue  # A shard may take long. Only a cluster without workers is stuck.
+                yield from (future.result() for future in finished)
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise RunError(
-                f"The cluster at {address} has no workers or stopped working ({error}). {_RESUME}"
+                f"The cluster at {address} has no workers or stopped working ({error}). Finished "
+                "shards are saved: run the same command to resume."
             ) from error
         except (ImportError, RuntimeError) as error:
             raise RunError(
