@@ -32,7 +32,7 @@ class SimulationConfig(dg.Config):
 
 
 def simulation_definitions(project: Project) -> dg.Definitions:
-    @dg.op(name="simulate", out={}, description="A failed or cancelled run resumes when rerun.")
+    @dg.op(name="simulate", description="A failed or cancelled run resumes when rerun.")
     def simulate_op(context: dg.OpExecutionContext, config: SimulationConfig) -> None:
         try:
             findings = _run(project, config, context)
