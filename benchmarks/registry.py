@@ -6,11 +6,12 @@ The generated exports are kept in the temporary folder, so a second run starts a
 import argparse
 import json
 import os
+import random
 import subprocess
 import sys
 import tempfile
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_server
@@ -33,7 +34,10 @@ def cached_export(studies: int) -> Path:
     path = _CACHE / f"simulated_{studies}.zip"
     if not path.exists():
         print(f"Generating {path}", file=sys.stderr)
-        write_export(path, random_trials(studies))
+        # AACT writes studies in the order that it loaded them, and sorted ids would flatter us.
+        numbers = random.Random(0).sample(range(studies), studies)
+        pairs = zip(random_trials(studies), numbers, strict=True)
+        write_export(path, (replace(trial, nct_id=f"NCT9{n:07d}") for trial, n in pairs))
     return path
 
 

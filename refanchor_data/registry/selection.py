@@ -13,6 +13,7 @@ CONDITION_RULE = 5
 _STEPS = (
     "vocabulary",
     "meanings",
+    "design_rules",
     "screened",
     "condition_matches",
     "subjects",
@@ -21,7 +22,6 @@ _STEPS = (
     "papers",
     "further_evidence",
     "trials",
-    "exits",
 )
 
 
@@ -63,7 +63,7 @@ def parameters(cohort: CohortSpec, evidence: list[tuple[str, str]]) -> dict[str,
 
 
 def rule_names(cohort: CohortSpec) -> dict[int, str]:
-    """Numbered as in exits.sql."""
+    """Numbered as in design_rules.sql and trials.sql."""
     first, last = cohort.registered_from, cohort.registered_through
     window = " ".join(
         f"{word} {year}" for word, year in (("from", first), ("through", last)) if year

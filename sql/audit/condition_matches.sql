@@ -2,10 +2,7 @@
 -- Routes that the cohort does not count are kept, to be shown as near misses. One of them finds
 -- a heading's words in another order, which is how MeSH usually renames.
 CREATE TEMP TABLE condition_matches AS
-WITH eligible AS (
-    SELECT nct_id FROM screened WHERE is_eligible IS NOT false
-),
-sought AS (
+WITH sought AS (
     SELECT lower(unnest($headings::VARCHAR[])) AS heading
 ),
 alike AS MATERIALIZED (
@@ -13,6 +10,11 @@ alike AS MATERIALIZED (
     FROM (SELECT DISTINCT mesh_term FROM browse_conditions)
     WHERE list_sort(regexp_extract_all(lower(mesh_term), '[\pL\pN]+'))
         IN (SELECT list_sort(regexp_extract_all(heading, '[\pL\pN]+')) FROM sought)
+),
+folded_names AS MATERIALIZED (
+    SELECT nct_id, name, lower(name) AS folded
+    FROM conditions
+    SEMI JOIN (FROM screened WHERE is_eligible IS NOT false) USING (nct_id)
 ),
 matches AS (
     SELECT nct_id, mesh_term AS term, if(is_sought, meanings.meaning, 'reworded heading') AS route
@@ -22,9 +24,8 @@ matches AS (
     WHERE is_sought OR meanings.meaning = 'MeSH'
     UNION ALL
     SELECT nct_id, name, 'name'
-    FROM (FROM conditions SEMI JOIN eligible USING (nct_id))
-    JOIN (SELECT lower(unnest($condition_names::VARCHAR[])) AS part) ON contains(lower(name), part)
+    FROM folded_names
+    JOIN (SELECT lower(unnest($condition_names::VARCHAR[])) AS part) ON contains(folded, part)
 )
 SELECT DISTINCT *, list_contains($condition_routes, route) AS counts
 FROM matches
-SEMI JOIN eligible USING (nct_id)

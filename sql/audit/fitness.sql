@@ -9,6 +9,6 @@ SELECT
     'ancestor' IN (SELECT meaning FROM meanings WHERE meaning IS NOT NULL) AS has_ancestors,
     (SELECT count(*) FROM trials WHERE undecided) AS undecided,
     (
-        SELECT count(*) FROM trials JOIN studies USING (nct_id)
+        SELECT count(*) FROM trials JOIN subjects USING (nct_id)
         WHERE in_cohort AND NOT posted AND results_first_posted_date IS NOT NULL
     ) AS posting_conflicts

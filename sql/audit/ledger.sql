@@ -42,7 +42,7 @@ SELECT
     start_date::VARCHAR AS start,
     brief_title AS title
 FROM trials
-JOIN studies USING (nct_id)
+JOIN subjects USING (nct_id)
 JOIN strata USING (nct_id)
 LEFT JOIN condition_terms USING (nct_id)
 LEFT JOIN drug_terms USING (nct_id)

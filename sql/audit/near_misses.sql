@@ -1,6 +1,6 @@
 -- Whatever a reviewer might have decided otherwise. One row a kind and subject.
 WITH members AS MATERIALIZED (
-    FROM trials JOIN studies USING (nct_id) JOIN strata USING (nct_id) WHERE in_cohort
+    FROM trials JOIN subjects USING (nct_id) JOIN strata USING (nct_id) WHERE in_cohort
 ),
 uncounted AS (
     SELECT nct_id, 'condition' AS rule, route, term
@@ -33,12 +33,14 @@ found (kind, subject, detail) AS (
         if((has_condition AND has_drug) IS NULL, 'mesh_type', NULL),
         if(conservative IS NULL, if(posted IS NULL, 'were_results_reported', 'reference_type'), NULL)
     )
-    FROM trials JOIN screened USING (nct_id) WHERE undecided
+    FROM trials JOIN subjects USING (nct_id) WHERE undecided
     UNION ALL
     SELECT 'heading matched nothing', heading, 'on no study that passes the earlier rules'
     FROM (SELECT unnest($headings::VARCHAR[]) AS heading)
-    WHERE lower(heading)
-        NOT IN (SELECT lower(term) FROM condition_matches WHERE route IN ('MeSH', 'ancestor'))
+    WHERE lower(heading) NOT IN (
+        SELECT lower(term) FROM condition_matches SEMI JOIN subjects USING (nct_id)
+        WHERE route IN ('MeSH', 'ancestor')
+    )
     UNION ALL
     SELECT DISTINCT 'drug matched nothing', drug, 'in no trial of the cohort'
     FROM (SELECT unnest($drugs::VARCHAR[]) AS drug)

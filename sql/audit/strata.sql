@@ -20,5 +20,4 @@ SELECT
         ELSE 'unknown'
     END AS registration,
     era || '/' || registration AS label
-FROM studies
-SEMI JOIN subjects USING (nct_id)
+FROM subjects

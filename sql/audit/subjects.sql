@@ -1,6 +1,5 @@
 -- The studies that are examined one by one: those that may be in the cohort, or near it.
 CREATE TEMP TABLE subjects AS
-SELECT nct_id
 FROM screened
 WHERE is_eligible IS NOT false
     AND ($any_condition OR nct_id IN (SELECT nct_id FROM condition_matches))

@@ -22,6 +22,7 @@ paper_flags AS (
 postings AS (
     SELECT nct_id, meanings.meaning = 'yes' AS reported
     FROM calculated_values
+    SEMI JOIN subjects USING (nct_id)
     JOIN meanings
         ON meanings.field = 'were_results_reported' AND meanings.value = were_results_reported
 )
@@ -40,9 +41,15 @@ SELECT
     broad OR nct_id IN (SELECT nct_id FROM further_evidence) AS extended,
     is_eligible AND has_condition AND has_drug AS qualifies,
     qualifies IS true AND conservative IS NOT NULL AS in_cohort,
-    qualifies IS NOT false AND NOT in_cohort AS undecided
+    qualifies IS NOT false AND NOT in_cohort AS undecided,
+    -- Numbered as in the attrition table.
+    CASE
+        WHEN first_failed IS NOT NULL THEN first_failed
+        WHEN has_condition IS NOT true THEN 5
+        WHEN has_drug IS NOT true THEN 6
+        WHEN conservative IS NULL THEN 7
+    END AS exit_rule
 FROM subjects
-JOIN screened USING (nct_id)
 LEFT JOIN condition_flags USING (nct_id)
 LEFT JOIN drug_flags USING (nct_id)
 LEFT JOIN paper_flags USING (nct_id)
