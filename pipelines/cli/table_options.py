@@ -88,15 +88,11 @@ class TableOptions:
     ) -> "Extraction":
         """What the user should know goes to standard error."""
         from refanchor_data.trials.load import read_literature_file
-        from refanchor_data.trials.slips import several_scales
         from refanchor_data.trials.tables import warnings_of
 
         found = read_literature_file(
             path, self._spec(), better=better, needs_controls=needs_controls
         )
-        if needs_controls:
-            slips = (*several_scales(found.published), *found.slips)
-            found = found.model_copy(update={"slips": slips})
         for line in warnings_of(found):
             warn(line)
         if not any(slip.kind == "direction" for slip in found.slips) and (

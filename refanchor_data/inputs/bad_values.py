@@ -33,7 +33,7 @@ class BadValues(InputError):
         if len(self.values) > _LISTED:
             lines.append(f"  and {len(self.values) - _LISTED:,} more")
         lines.append(
-            "Correct these cells. If a mark means that the value is missing, declare it "
-            "(`missing`, or --missing)."
+            "Correct these cells, or remove rows that are not data. If a mark means "
+            "that the value is missing, declare it (`missing`, or --missing)."
         )
         return "\n".join(lines)

@@ -17,6 +17,7 @@ _MARKS = (
 )
 # Western text has accents here and there; other scripts give long runs of high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80\x88][\x80-\xbf]")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -34,6 +35,12 @@ def decode(path: Path, content: bytes, encoding: str | None, remedy: str) -> Dec
         text = content.decode(known or "utf-8")
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        # As Windows-1252 its UTF-8 names would be garbled, and one trial could become two.
+        if not known and _UTF8_LETTER.search(content) and not _NOT_WESTERN.search(content):
+            raise InputError(
+                f"{path}, line {line}: a character is not UTF-8, though others in the file are. "
+                f"Retype the accented letters and signs on that line. {remedy}"
+            ) from None
         if known or _NOT_WESTERN.search(content):
             raise InputError(
                 f"{path}, line {line}: this is not {known or 'UTF-8 or Windows-1252'} text. "
@@ -44,8 +51,12 @@ def decode(path: Path, content: bytes, encoding: str | None, remedy: str) -> Dec
             f"Line {line} is not UTF-8, so the file was read as Windows-1252. Numbers are not "
             f"affected, but accented letters may be. {remedy}"
         )
-    if _BINARY.search(text):
-        raise InputError(f"{path}: this is not a text file, or it is damaged. {remedy}")
+    if binary := _BINARY.search(text):
+        line = text.count("\n", 0, binary.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: a control character (code {ord(binary[0])}), so the file is "
+            f"damaged or is not text. {remedy}"
+        )
     # Old Windows tools end a file with Ctrl-Z, and joined files keep their byte-order marks.
     text = text.removesuffix("\x1a").replace("\ufeff", "")
     return Decoded(re.sub(r"\r+\n|\r", "\n", text), note)

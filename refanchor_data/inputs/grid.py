@@ -45,6 +45,14 @@ def split_header(
         raise InputError(f"{place}: the file holds no table. Check that it was saved.")
     start = _header_position(place, grid.rows, header_row, expected)
     header = [cell_text(cell) for cell in grid.rows[start].cells]
+    above = [
+        row.number for row in grid.rows[:start] if _filled(row) > _filled(grid.rows[start]) / 2
+    ]
+    if above and header_row is None:
+        grid.notes.append(
+            f"Row {grid.rows[start].number} was read as the header, so {numbered('row', above)} "
+            "above it went unread. If that is wrong, declare `header_row` (--header-row)."
+        )
     rows = _without_asides(grid, header, grid.rows[start:])
     if grid.delimiter:
         _check_widths(place, grid, len(header), rows)
@@ -125,4 +133,4 @@ def _filled(row: Row) -> int:
 
 def _is_comment(row: Row) -> bool:
     first = cell_text(row.cells[0])
-    return first.startswith("# ") or (first.startswith("#") and _filled(row) == 1)
+    return first.startswith("# ") or (first.startswith(("#", "```")) and _filled(row) == 1)

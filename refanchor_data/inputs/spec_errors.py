@@ -52,7 +52,7 @@ def describe_errors(
         if is_passed and not any(_is_about_name(found) for found in findings):
             continue
         line = next((lines[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in lines), 0)
-        where = ", ".join(filter(None, (line and f"line {line}", _dotted(keys))))
+        where = ", ".join(filter(None, (f"line {line}" if line else "", _dotted(keys))))
         problem = _problem(model, keys, findings)
         faults.append((line, where, problem if problem.endswith((".", "?")) else f"{problem}."))
     sentences = [fault[1:] for fault in sorted(faults, key=lambda fault: fault[0])]
@@ -73,8 +73,9 @@ def _key_path(found: ErrorDetails, value: object) -> KeyPath:
     """Pydantic's location without the names of union members, which are not in the file."""
     keys: list[str | int] = []
     for position, part in enumerate(found["loc"], start=1):
-        if (isinstance(value, Mapping) and part in value) or (isinstance(value, list | tuple) and isinstance(part, int) and part < len(value)):
-            value = value[part]
+        held = dict(enumerate(value)) if isinstance(value, list | tuple) else value
+        if isinstance(held, Mapping) and part in held:
+            value = held[part]
         elif not (position == len(found["loc"]) and found["type"] in _MISSING_KEY):
             continue
         keys.append(part)

@@ -61,7 +61,7 @@ def _open(content: bytes, *, saved_results: bool) -> Any:
     )
     for sheet in book.worksheets:
         # Some programs record a wrong size, which would cut the table short.
-        sheet.reset_dimensions()  # type: ignore[attr-defined]
+        sheet.reset_dimensions()
     return book
 
 

@@ -1,5 +1,6 @@
 """YAML as people save and type it, with the line of every key."""
 
+import logging
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +27,7 @@ _REMEDIES = {
         "Put quotation marks around text that holds ': ', and check the indentation."
     ),
     "alias": "Put quotation marks around a value that starts with *, as in '*'.",
+    "'`'": "Remove the Markdown fence (```).",
     "cannot start any token": "Put quotation marks around a value that starts with that character.",
     "directive": "Put quotation marks around a value that starts with %.",
     "escape": "Write a Windows path with / or inside single quotation marks.",
@@ -45,8 +47,9 @@ class Document:
 def read_yaml(path: Path) -> Document:
     """An empty file is an empty mapping."""
     content = limits.read_bytes(path, limits.YAML_BYTES)
-    # A spec's text ends up in reports and is matched with cells, so its code page is not assumed.
-    decoded = decode(path, content, "utf-8", _SAVE_AS_UTF8)
+    decoded = decode(path, content, None, _SAVE_AS_UTF8)
+    if decoded.note:
+        logging.getLogger(__name__).warning("%s: %s", path, decoded.note)
     text = _ZERO_WIDTH.sub("", _WIDE_SPACES.sub(" ", decoded.text))
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:

@@ -49,14 +49,14 @@ TRIAL_NAMES = (
     *("trial_name", "study_name", "author", "Name", "id"),
 )
 
-# The precision column that belongs to an effect column, where a table has others too.
+# By folded name, the precision that belongs to an effect column where a table has others too.
 PRECISION_OF = {
-    "effect": ("se", "variance"),
-    "yi": ("sei", "vi"),
-    "TE": ("seTE",),
-    ".g": (".g_se",),
-    "GIV Mean": ("GIV SE",),
-    "bs": ("sebs",),
+    "effect": {"se": "se", "variance": "variance"},
+    "yi": {"variance": "vi", "se": "sei"},
+    "te": {"se": "seTE"},
+    ".g": {"se": ".g_se"},
+    "givmean": {"se": "GIV SE"},
+    "bs": {"se": "sebs"},
 }
 
 # Several values in one of these suggest that a file holds more than one meta-analysis.

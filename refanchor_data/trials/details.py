@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import compress
 from typing import TypeVar
 
 from refanchor_data.errors import InputError
@@ -39,7 +40,11 @@ def read_details(
     trials = [ledger.trials[row] for row in table.row_numbers]
     for index, trial in enumerate(trials):
         if trial is None:
-            table.reject(index, roles.trial[0], "names no trial; give the trial on every row")
+            table.reject(
+                index,
+                roles.trial[0],
+                "names no trial; every row needs one, so unmerge cells and fill down",
+            )
 
     def per_trial(role: str, values: Sequence[Value | None]) -> Sequence[Value | None]:
         if roles.form != "long" or role not in roles.columns:
@@ -52,9 +57,9 @@ def read_details(
         if status is None:
             table.reject(index, roles.columns[role], "does not say if the trial is published")
     published = [bool(status) for status in statuses]
-    scales = _labels(table, roles.columns.get("scale"))
+    scales = _labels(table, roles.columns.get("scale"), published)
     nct_ids = per_trial("nct_id", _nct_ids(table, roles.columns.get("nct_id")))
-    strata = per_trial("stratum", _labels(table, roles.columns.get("stratum")))
+    strata = per_trial("stratum", _labels(table, roles.columns.get("stratum"), published))
     arms = {
         role: table.texts(roles.columns[role])
         for role in ("arm", "treated_arm", "control_arm")
@@ -116,12 +121,14 @@ def _statuses(
     return [False if hidden[index] else True if text else None for index, text in enumerate(texts)]
 
 
-def _labels(table: SourceTable, column: str | None) -> list[str | None]:
-    """Labels that differ only in case take the first spelling."""
+def _labels(table: SourceTable, column: str | None, published: Sequence[bool]) -> list[str | None]:
+    """Labels that differ only in case take their first spelling in a published row."""
     if column is None:
         return [None] * len(table)
-    spellings: dict[str, str] = {}
-    return [text and spellings.setdefault(folded(text), text) for text in table.texts(column)]
+    texts = table.texts(column)
+    by_priority = [*compress(texts, published), *texts]
+    spellings = {folded(text): text for text in reversed(by_priority)}
+    return [text and spellings[folded(text)] for text in texts]
 
 
 def _nct_ids(table: SourceTable, column: str | None) -> list[str | None]:
@@ -161,7 +168,7 @@ def _covariate(
                 problems[index] = str(problem)
     numeric = sum(shown and n is not None for n, shown in zip(numbers, published, strict=True))
     if (covariate.kind or ("number" if numeric >= len(problems) else "category")) == "category":
-        return _labels(table, covariate.column)
+        return _labels(table, covariate.column, published)
     for index, problem_text in problems.items():
         table.reject(index, covariate.column, f"{problem_text} (or declare `kind: category`)")
     return numbers

@@ -1,4 +1,4 @@
-"""Which sign of a table's effects is benefit. It is declared or shown by the arms, never assumed."""
+"""Which sign of a table's effects is benefit. It is declared, or the arms show it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -17,7 +17,7 @@ from refanchor_data.trials.figures import (
 )
 from refanchor_data.trials.ledger import Ledger, apply_filters
 from refanchor_data.trials.literature import Extraction, Slip
-from refanchor_data.trials.pairing import find_controls, pair_arms
+from refanchor_data.trials.pairing import arm_groups, find_controls, pair_arms
 from refanchor_data.trials.roles import Roles, assign_roles
 from refanchor_data.trials.slips import find_slips, mixed_analyses, refuse_mean_differences
 from refanchor_data.trials.spec import Pairing, TableSpec
@@ -36,7 +36,11 @@ def extract(
         rows = ledger.remaining(rows)
     figures = read_figures(rows, roles)
     details = read_details(rows, spec, roles, ledger)
-    changes = change_rows(rows, spec.change_scores) if spec.change_scores else set()
+    is_long = roles.form == "long"
+    groups = arm_groups(rows, details, pairing) if is_long else [[row] for row in figures]
+    changes = (
+        change_rows(rows, spec.change_scores, figures, groups) if spec.change_scores else set()
+    )
     table.raise_bad_values(roles.trial[0] if roles.trial else None)
 
     leave_out_incomplete(figures, roles, ledger)
@@ -63,7 +67,9 @@ def extract(
     else:
         direction = direction_of_arms(table.place, better)
     if roles.form == "long":
-        contrasts = pair_arms(rows, figures, details, controls, pairing, ledger, direction.sign)
+        contrasts = pair_arms(
+            table.place, groups, figures, details, controls, pairing, ledger, direction.sign
+        )
         _require_some(table, ledger, [row for row in usable if ledger.holds(row)])
     else:
         sign = direction.sign

@@ -1,5 +1,8 @@
 """The numbers of each row, held to what their role allows."""
 
+from collections.abc import Iterable, Sequence
+from itertools import compress
+
 from refanchor_data.inputs.source_table import SourceTable
 from refanchor_data.trials.ledger import Ledger, passing
 from refanchor_data.trials.roles import Roles
@@ -43,35 +46,41 @@ def leave_out_incomplete(figures: dict[int, Figures], roles: Roles, ledger: Ledg
             ledger.leave_out(row, f"no value in {columns}", by_request=False)
 
 
-def change_rows(table: SourceTable, changes: ChangeScores) -> set[int]:
-    """The rows whose means may be changes: all of them, unless a column marks some."""
+def change_rows(
+    table: SourceTable,
+    changes: ChangeScores,
+    figures: dict[int, Figures],
+    groups: Iterable[Sequence[int]],
+) -> set[int]:
+    """The rows whose means are changes. `groups` holds the rows that are compared together."""
     if isinstance(changes.rows, RowRule):
-        marked = zip(table.row_numbers, passing(table, changes.rows), strict=True)
-        return {row for row, is_change in marked if is_change}
-    return set(table.row_numbers)
+        return set(compress(table.row_numbers, passing(table, changes.rows)))
+    if changes.rows == "all":
+        return set(table.row_numbers)
+    # Where one arm fell, the small rise of the arm beside it is a change as well.
+    return {
+        row
+        for rows in groups
+        if any(figures[row].get(mean, 0) < 0 for row in rows for mean in _BASELINE_OF)
+        for row in rows
+    }
 
 
 def settle_changes(
     figures: dict[int, Figures], changes: ChangeScores, roles: Roles, ledger: Ledger
 ) -> int:
-    """Leave change scores out, or turn them into endpoints. Gives the number of rows turned."""
-    turned = 0
+    """Leave these rows out, or turn their means into endpoints. Gives the number turned."""
     for row, values in figures.items():
-        means = [role for role in _BASELINE_OF if role in values]
-        # Where one arm of a row fell, the other's small rise is a change as well.
-        if changes.rows == "negative" and all(values[role] >= 0 for role in means):
-            continue
         if changes.action == "leave_out":
             ledger.leave_out(row, "a change score, not an endpoint", by_request=True)
-        for role in means:
+        for role in _BASELINE_OF.keys() & values.keys():
             if _BASELINE_OF[role] in values:
                 values[role] += values[_BASELINE_OF[role]]
             elif role in roles.needed:
                 ledger.leave_out(row, "a change score with no baseline mean", by_request=False)
             else:
                 del values[role]
-        turned += bool(means) and ledger.holds(row)
-    return turned
+    return sum(map(ledger.holds, figures))
 
 
 def _problem(role: str, number: float) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from itertools import product
 
 from refanchor_data.errors import InputError
@@ -36,6 +37,9 @@ def find_controls(table: SourceTable, column: str, pairing: Pairing, ledger: Led
         named = {folded(arm) for arm, control in zip(arms, is_control, strict=True) if control}
         table.notes.append(f"Arms named {' or '.join(sorted(named))} were read as the controls.")
     note_unmatched(table, column, (*pairing.control, *pairing.treated))
+    if not pairing.treated:
+        others = {arm for arm, control in zip(arms, is_control, strict=True) if arm and not control}
+        table.notes.extend(_resembling_controls(sorted(others), labels))
     is_listed = matching(table, column, pairing.treated)
     for index, row in enumerate(table.row_numbers):
         if is_control[index]:
@@ -47,8 +51,21 @@ def find_controls(table: SourceTable, column: str, pairing: Pairing, ledger: Led
     return {row for row, control in zip(table.row_numbers, is_control, strict=True) if control}
 
 
+def arm_groups(
+    table: SourceTable, details: dict[int, Details], pairing: Pairing
+) -> list[list[int]]:
+    """The rows that may be paired: of one trial, on one scale, and alike in `pairing.within`."""
+    within = [table.cells(column) for column in pairing.within]
+    groups: dict[tuple[str | None, ...], list[int]] = {}
+    for index, row in enumerate(table.row_numbers):
+        alike = (folded(cells[index]) for cells in within)
+        groups.setdefault((details[row].trial, details[row].scale, *alike), []).append(row)
+    return list(groups.values())
+
+
 def pair_arms(
-    table: SourceTable,
+    place: str,
+    groups: Sequence[Sequence[int]],
     figures: dict[int, Figures],
     details: dict[int, Details],
     controls: set[int],
@@ -56,15 +73,9 @@ def pair_arms(
     ledger: Ledger,
     sign: int,
 ) -> list[Contrast]:
-    """Arms are paired within a trial, on one scale, and within the pairing's further columns."""
-    within = [table.cells(column) for column in pairing.within]
-    groups: dict[tuple[str | None, ...], list[int]] = {}
-    for index, row in enumerate(table.row_numbers):
-        if ledger.holds(row):
-            key = (details[row].trial, details[row].scale, *(folded(c[index]) for c in within))
-            groups.setdefault(key, []).append(row)
     contrasts, undecided = [], []
-    for rows in groups.values():
+    for group in groups:
+        rows = [row for row in group if ledger.holds(row)]
         control = [row for row in rows if row in controls]
         treated = [row for row in rows if row not in controls]
         if not (control and treated):
@@ -81,12 +92,24 @@ def pair_arms(
             contrasts += [_contrast(*pair, figures, details, sign) for pair in pairs]
     if undecided:
         raise InputError(
-            f"{table.place}: several control arms in {counted(len(undecided), 'trial')}: "
+            f"{place}: several control arms in {counted(len(undecided), 'trial')}: "
             f"{some_of(undecided, 5)}. If these rows are time points or outcomes, keep one "
             "(`filters`, or --keep COLUMN=VALUE). If they are arms, set `several_controls` under "
             "`pairing` to largest, pooled or each."
         )
     return contrasts
+
+
+def _resembling_controls(arms: Sequence[str], controls: Sequence[str]) -> list[str]:
+    alike = [
+        f"'{arm}'"
+        for arm in arms
+        if any(folded(label) in folded(arm).split() for label in controls)
+        or get_close_matches(folded(arm), [folded(label) for label in controls], cutoff=0.8)
+    ]
+    if not alike:
+        return []
+    return [f"Read as treated, though named like a control arm: {some_of(alike, 6)}."]
 
 
 def _sides(

@@ -149,13 +149,13 @@ class _Finder:
             is_settled = role in columns or role in ("effect", *_PRECISION, "total_n")
             if not is_settled and (column := self._only(role, others)):
                 columns[role] = column
-        if "published" in self._declared or "unpublished" not in self._declared:
-            if "published" in columns:
-                columns.pop("unpublished", None)
-        else:
-            columns.pop("published", None)
+        if "published" in columns and "unpublished" in columns:
+            del columns["published" if "unpublished" in self._declared else "unpublished"]
         if with_effects:
-            self._add_effect(columns)
+            columns |= self._effect_columns(columns)
+            has_sizes = "total_n" in columns or columns.keys() >= {"treated_n", "control_n"}
+            if not has_sizes and (column := self._only("total_n")):
+                columns["total_n"] = column
         self._table.header.require(columns.values())
         return {role: columns[role] for role in known if role in columns}
 
@@ -181,30 +181,36 @@ class _Finder:
                     )
         return notes
 
-    def _add_effect(self, columns: dict[str, str]) -> None:
-        known = conventions.ONE_CONTRAST_A_ROW
-        if "effect" not in columns and (column := self._only("effect", known["effect"])):
+    def _effect_columns(self, arms: Mapping[str, str]) -> dict[str, str]:
+        """Where both arms are complete, an effect column of doubtful use gives way to them."""
+        effect = self._declared.get("effect") or self._only("effect")
+        if effect is None:
+            return {} if _form_of(arms) == "wide" else self._precision("")
+        precision = self._precision(effect)
+        if "effect" not in self._declared and arms.keys() >= {*TREATED, *CONTROL}:
             # RevMan exports this column whether or not the analysis used it.
-            if not (folded_name(column) == "givmean" and "treated_mean" in columns):
-                columns["effect"] = column
-        if "effect" in columns and not columns.keys() & set(_PRECISION):
-            for effect, partners in conventions.PRECISION_OF.items():
-                if folded_name(effect) == folded_name(columns["effect"]):
-                    for partner in self._present(partners)[:1]:
-                        is_variance = folded_name(partner) in ("variance", "vi")
-                        columns["variance" if is_variance else "se"] = partner
-        for role in _PRECISION if "effect" in columns else ():
-            if not columns.keys() & set(_PRECISION) and (column := self._only(role, known[role])):
-                columns[role] = column
-        if "effect" in columns and not columns.keys() & set(_PRECISION):
-            if columns.keys() >= {*TREATED, *CONTROL} and "effect" not in self._declared:
-                unread = columns.pop("effect")
-                self._table.notes.append(f"Column {unread} has no SE beside it and was not read.")
-        needs_total = "total_n" not in columns and not {"treated_n", "control_n"} <= columns.keys()
-        if needs_total and (column := self._only("total_n", known["total_n"])):
-            columns["total_n"] = column
+            if folded_name(effect) == "givmean":
+                return {}
+            if not precision:
+                self._table.notes.append(f"Column {effect} has no SE beside it and was not read.")
+                return {}
+        return {"effect": effect, **precision}
 
-    def _only(self, role: str, others: Sequence[str]) -> str | None:
+    def _precision(self, effect: str) -> dict[str, str]:
+        if declared := {
+            role: self._declared[role] for role in _PRECISION if role in self._declared
+        }:
+            return declared
+        for role, partner in conventions.PRECISION_OF.get(folded_name(effect), {}).items():
+            if found := self._present([partner]):
+                return {role: found[0]}
+        for role in _PRECISION:
+            if column := self._only(role):
+                return {role: column}
+        return {}
+
+    def _only(self, role: str, others: Sequence[str] | None = None) -> str | None:
+        others = conventions.ONE_CONTRAST_A_ROW[role] if others is None else others
         found = self._present([role])[:1] or self._present(others)
         if len(found) > 1:
             raise InputError(

@@ -21,6 +21,12 @@ _HUGE_EFFECT = 3.0
 # How many times above or below the table's median a figure must lie to be pointed out.
 _FAR = 4.0
 _FEW = 5
+# The surest and most harmful come first, since a terminal shows only the first few.
+_KINDS = (
+    *("mostly_harm", "reversed_sign", "effect_against_arms", "summary_row", "duplicate"),
+    *("partly_published", "control_as_treated", "change_score", "other_unit"),
+    *("se_against_size", "se_as_sd", "huge_effect"),
+)
 _SUMMARY_ROW = re.compile(r"(sub ?|grand )?total|overall|pooled|summary|(re|fe) model")
 _CONTROL_WORDS = re.compile(r"placebo|control|wait ?-?list|usual care")
 
@@ -37,7 +43,7 @@ def find_slips(
         slips += [*_odd_means(on_one_scale), *_se_as_sd(on_one_scale)]
     # Contrasts that share a control arm would each report its faults.
     once = {(slip.kind, slip.trial, slip.message): slip for slip in reversed(slips)}
-    return sorted(once.values(), key=lambda slip: (slip.rows, slip.kind, slip.message))
+    return sorted(once.values(), key=lambda slip: (_KINDS.index(slip.kind), slip.rows))
 
 
 def mixed_analyses(rows: SourceTable, spec: TableSpec) -> list[Slip]:
@@ -60,18 +66,6 @@ def mixed_analyses(rows: SourceTable, spec: TableSpec) -> list[Slip]:
                 )
                 slips.append(Slip(kind="mixed_analyses", message=message))
     return slips
-
-
-def several_scales(contrasts: Sequence[Contrast]) -> list[Slip]:
-    """For a fit that has one anchor for all its rows."""
-    scales = list(dict.fromkeys(contrast.scale for contrast in contrasts if contrast.scale))
-    if len(scales) < 2:
-        return []
-    message = (
-        f"The rows are on several scales ({some_of(scales, 4)}) and share one anchor. Keep one "
-        "scale (--keep), or use a project, where an anchor can have a figure for each."
-    )
-    return [Slip(kind="several_scales", message=message)]
 
 
 def refuse_mean_differences(place: str, column: str, contrasts: Sequence[Contrast]) -> None:
