@@ -139,6 +139,12 @@ def test_an_undeclared_missing_code_is_pointed_out(code, workspace, people):
     assert not workspace.survey(people, missing={"score": [code]}, **keys).remarks
 
 
+def test_the_answer_none_is_not_taken_for_a_missing_one(workspace, people, refusal):
+    people["score"][3] = "None"
+    assert "row 5, column score: 'None' may mean zero" in refusal(workspace.survey, people)
+    assert workspace.survey(people, missing={"score": ["none"]}).figures[0].n == 239
+
+
 def test_a_stratum_with_a_single_psu_stops_unless_allowed(workspace, people, refusal):
     people["psu"][24:48] = [0] * 24
     message = refusal(workspace.survey, people)

@@ -13,7 +13,7 @@ from refanchor_data.anchors.fields import label_of
 from refanchor_data.anchors.sources import format_of
 from refanchor_data.anchors.survey.evaluation import finite, labels_of
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.cells import folded, quoted
+from refanchor_data.inputs.cells import Cell, folded, quoted
 from refanchor_data.inputs.layout import TableLayout
 from refanchor_data.inputs.numbers import NotANumber
 from refanchor_data.inputs.source_table import SourceTable
@@ -118,33 +118,37 @@ def _from_table(
 ) -> FileContent:
     content = FileContent(table.header.names, len(table), notes=table.notes)
     for name in sorted(wanted.keys() & set(table.header.names)):
-        texts = table.texts(name)
-        values, fault = _typed(table, name, texts, wanted[name])
+        values, fault = _typed(table, name, wanted[name])
         content.columns[name] = _blanked(values, wanted[name])
         if fault:
             content.faults[name] = fault
         if name in keys:
-            content.keys[name] = _identifiers(texts)
+            content.keys[name] = _identifiers(table.texts(name))
     return content
 
 
-def _typed(
-    table: SourceTable, name: str, texts: list[str | None], codes: MissingCodes
-) -> tuple[pl.Series, str | None]:
+def _typed(table: SourceTable, name: str, codes: MissingCodes) -> tuple[pl.Series, str | None]:
     """Numbers if every cell is one, conditions if each is true or false, and otherwise text."""
     marks = {folded(code) for code in codes}
     cells = table.cells(name)
     numbers = {}
     for cell in dict.fromkeys(cells):
         try:
-            numbers[cell] = None if marks and folded(cell) in marks else table.number(cell)
+            numbers[cell] = None if folded(cell) in marks else _number(table, cell)
         except NotANumber as problem:
-            words = _blanked(pl.Series(texts, dtype=pl.String), codes)
+            words = _blanked(pl.Series(table.texts(name), dtype=pl.String), codes)
             if words.str.to_lowercase().is_in(["true", "false"]).all():
                 return words.str.to_lowercase() == "true", None
             row = table.rows[cells.index(cell)].number
             return words, f"{table.place}, row {row}, column {name}: {quoted(cell)} {problem}"
     return pl.Series([numbers[cell] for cell in cells], dtype=pl.Float64), None
+
+
+def _number(table: SourceTable, cell: Cell) -> float | None:
+    # A trial table means no figure by it; a respondent more often means zero.
+    if folded(cell) == "none":
+        raise NotANumber("may mean zero or no answer")
+    return table.number(cell)
 
 
 def _identifiers(values: Sequence[object]) -> pl.Series:
