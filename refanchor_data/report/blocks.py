@@ -58,7 +58,7 @@ class Chart:
 class Exhibit:
     """A table. `data` is saved in its place where the page shows a version laid out for reading.
 
-    `part` numbers tables that share a name. One that is `file_only` is not on the page.
+    `part` numbers tables that share a name. `place` may fold one away, or keep it off the page.
     """
 
     name: TableName
@@ -67,7 +67,7 @@ class Exhibit:
     note: str | None = None
     data: Table | None = None
     part: int | None = None
-    file_only: bool = False
+    place: Literal["page", "folded", "file"] = "page"
 
     @property
     def file_name(self) -> str:

@@ -6,10 +6,8 @@ from estimation.diagnostics.catalogue import CHECKS
 from estimation.results import Refusal
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
-from refanchor_data.report.answer import assumed_rate_warning
 from refanchor_data.report.numbers import listed
-from refanchor_data.report.rates import is_assumed
-from refanchor_data.report.scales import is_anchored
+from refanchor_data.report.scales import has_internal_anchor, is_anchored
 
 _REMEDIES: dict[Refusal, str] = {
     "anchor_not_independent": "An anchor from a source that owes nothing to these trials.",
@@ -42,18 +40,10 @@ def remedy(result: Result) -> str | None:
     return _REMEDIES[refusal] if refusal else None
 
 
-def has_internal_anchor(result: Result) -> bool:
-    matched = result.matched_anchor
-    return is_anchored(result) and matched is not None and matched.internal
-
-
 def caveats(result: Result) -> list[Caveat]:
     found = []
-    is_reported = result.estimate is not None
-    if is_reported and is_assumed(result):
-        found.append(Caveat("Assumed publication rate", assumed_rate_warning(result)))
     failed = [t.title.lower() for t in CHECKS if result.analysis.check(t.name).verdict == "fail"]
-    if is_reported and failed:
+    if failed and result.estimate is not None:
         text = f"The conclusion is not secure. See {listed(failed)} under “All checks”."
         found.append(Caveat(f"{counted(len(failed), 'check')} failed", text))
     if has_internal_anchor(result):

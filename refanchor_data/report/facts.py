@@ -5,17 +5,24 @@ from collections.abc import Mapping
 from refanchor_data.analyses.result import Result
 from refanchor_data.anchors.tables import kind_of
 from refanchor_data.inputs.listing import counted
-from refanchor_data.report.answer import fitted_trials
 from refanchor_data.report.numbers import brief, listed, percent
 from refanchor_data.report.scales import is_anchored
 from refanchor_data.tabular import Table
 
 
+def evidence(result: Result) -> str:
+    trials = counted(result.analysis.trials, "trial")
+    if result.spec.include_unpublished:
+        return f"{counted(result.k, 'contrast')} from {trials} (published or not)"
+    return f"{counted(result.k, 'published contrast')} from {trials}"
+
+
 def key_facts(result: Result) -> dict[str, str]:
-    evidence = f"{counted(result.k, 'contrast')} from {counted(result.analysis.trials, 'trial')}"
-    facts = {"Evidence": f"{evidence} ({fitted_trials(result)})"}
+    facts = {"Evidence": evidence(result)}
     if result.holdout:
-        facts["Evidence"] += f"; {counted(result.holdout.unpublished.k, 'contrast')} held out"
+        facts["Evidence"] += (
+            f"; {counted(result.holdout.unpublished.k, 'unpublished contrast')} held out"
+        )
     if result.anchor and is_anchored(result):
         facts["Target population"] = target_population(result)
         facts["Anchor"] = f"{result.anchor.title} ({kind_of(result.anchor)}): {anchor_text(result)}"

@@ -109,9 +109,9 @@ def _outcome(result: Result) -> list[str]:
         return ["Declined", result.reason or ""]
     lines = [f"Reported: {with_interval(result.estimate, result.interval)}", *_native(result)]
     if is_assumed(result) and (dependence := rate_dependence(result)):
-        lines.append(dependence)
+        lines.append(f"Assumed rate: {dependence}")
     if naive := result.analysis.naive:
-        lines.append(f"uncorrected {fixed(naive.estimate)}")
+        lines.append(f"Uncorrected {fixed(naive.estimate)}")
     if result.holdout:
         lines[-1] += f"; all-trials benchmark {fixed(result.holdout.benchmark.estimate)}"
     if titles := [caveat.title for caveat in caveats(result)]:

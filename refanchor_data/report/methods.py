@@ -1,15 +1,14 @@
 """A methods paragraph for a manuscript. It describes what was run, and nothing that was not."""
 
-from estimation.comparators.panel import ESTIMATORS
 from estimation.diagnostics.catalogue import CHECKS
 from estimation.fitting.specification import Specification
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
-from refanchor_data.report.caveats import has_internal_anchor
-from refanchor_data.report.facts import anchor_text, target_population
+from refanchor_data.report.facts import anchor_text, evidence, target_population
 from refanchor_data.report.numbers import brief, fixed, level_name, listed, percent, sentence
 from refanchor_data.report.rates import rate_statement
-from refanchor_data.report.scales import is_anchored
+from refanchor_data.report.scales import has_internal_anchor, is_anchored
+from refanchor_data.report.variation import ASSUMPTIONS
 from refanchor_data.tabular import markdown_text
 
 REFERENCE = (
@@ -37,11 +36,16 @@ _SHAPES = {
     "none": "independent of the result",
     "averaged": "an average over several shapes of dependence on the test statistic",
 }
-_VARIED = {
-    "exclusion": "a direct effect of the control level on publication",
-    "anchor_mean": "the anchor mean",
-    "anchor_sd": "the anchor SD",
-    "registry_rate": "the publication rate",
+# Labels that do not read well inside a sentence.
+_METHOD_PHRASES = {
+    "fixed": "fixed-effect pooling",
+    "random_dl": "DerSimonian-Laird pooling",
+    "random_reml": "REML pooling",
+    "trim_and_fill": "trim-and-fill",
+    "step_at_0.025": "a one-step selection model",
+    "iyengar_greenhouse": "the Iyengar-Greenhouse model",
+    "hedges_vevea": "the Hedges-Vevea model",
+    "robma_style": "an AIC-weighted model average (not RoBMA)",
 }
 _NUMERATORS = {
     "conservative": "posted results or a result publication named by the sponsor",
@@ -80,15 +84,13 @@ def _data(result: Result) -> str:
     method = "reference-anchored meta-analysis"
     if not is_anchored(result):
         method = f"the selection-only variant of {method}, which uses no anchor"
-    kind = "published and unpublished" if result.spec.include_unpublished else "published"
     text = (
-        f"We analysed {counted(result.k, f'{kind} contrast')} from "
-        f"{counted(result.analysis.trials, 'trial')} by {method} (Dan, Nakano and Hoshino). The "
+        f"We analysed {evidence(result)} by {method} (Dan, Nakano and Hoshino). The "
         f"outcome was {literature.outcome.name}; effects were standardized mean differences, "
         "signed so that a positive value is benefit."
     )
     if citation := literature.source.citation:
-        text += f" Trial data came from {sentence(citation)}"
+        text += f" Source of the trial data: {sentence(citation)}"
     return text
 
 
@@ -97,9 +99,9 @@ def _anchor(result: Result) -> str | None:
     if release is None or not is_anchored(result):
         return None
     text = (
-        f"The target population was: {sentence(target_population(result))} The anchor, the "
-        f"distribution of the untreated outcome, had {anchor_text(result)}; its source was: "
-        f"{sentence(release.source)}"
+        f"The target population was “{target_population(result)}”. The anchor, which is the "
+        f"distribution of the untreated outcome, had {anchor_text(result)} (source: "
+        f"{release.source.rstrip('.')})."
     )
     if has_internal_anchor(result):
         text += " It was pooled from trials' control arms and is not independent of the trials."
@@ -130,10 +132,11 @@ def _model(result: Result) -> str:
     publication = _SHAPES[specification.selection]
     if names := specification.selection_covariates:
         publication += f", adjusted for {listed(names)}"
+    rate = "each stratum's" if specification.rates == "by_stratum" else "the overall"
     text = (
-        f"We maximized {MODEL_SUMMARIES[result.model]}, with random effects, taking the chance of "
-        f"publication to be {publication}, and with a penalty that drew the implied publication "
-        f"rate toward {'each stratum’s' if specification.rates == 'by_stratum' else 'that'} rate."
+        f"We maximized {MODEL_SUMMARIES[result.model]}. The model had random effects, took the "
+        f"chance of publication to be {publication}, and was calibrated to {rate} publication "
+        "rate by a penalty."
     )
     return " ".join([text, *_departures(specification)])
 
@@ -147,9 +150,7 @@ def _departures(specification: Specification) -> list[str]:
     if specification.zero_slope:
         sentences.append("The slope of the effect on the control level was fixed at zero.")
     if coupling := specification.coupling:
-        sentences.append(
-            f"The control level acted on publication directly (ρ = {brief(coupling)})."
-        )
+        sentences.append(f"The control level swayed publication directly (ρ = {brief(coupling)}).")
     if weight := specification.penalty_weight:
         sentences.append(f"The penalty's weight was set to {brief(weight)}.")
     if specification.integration == "hermite24":
@@ -169,7 +170,8 @@ def _interval(result: Result) -> str:
     failed = f"; {draws.failed:,} did not converge and were left out" if draws.failed else ""
     text = (
         f"The {level_name(draws.level)} percentile interval came from "
-        f"{counted(draws.draws, 'bootstrap draw')} that {listed(steps)} (seed {draws.seed}{failed})."
+        f"{counted(draws.draws, 'bootstrap draw')} that {listed(steps)} "
+        f"(seed {draws.seed}{failed})."
     )
     return text + (" It holds the anchor fixed." if matched and not is_rebuilt else "")
 
@@ -187,7 +189,7 @@ def _robustness(result: Result) -> str | None:
         show = percent if curve.name == "registry_rate" else brief
         ends = " to ".join(map(show, curve.plausible_range))
         has_own_unit = curve.name in ("exclusion", "registry_rate")
-        varied.append(_VARIED[curve.name] + (f" ({ends})" if has_own_unit else ""))
+        varied.append(ASSUMPTIONS[curve.name] + (f" ({ends})" if has_own_unit else ""))
     if varied:
         sentences.append(f"In sensitivity analyses we varied {listed(varied)}.")
     refitted = {refit.check for refit in analysis.refits if refit.estimate is not None}
@@ -198,13 +200,11 @@ def _robustness(result: Result) -> str | None:
 
 def _comparators(result: Result) -> str | None:
     names = [
-        "an AIC-weighted average of such models (not RoBMA)"
-        if name == "robma_style"
-        else each.label
+        _METHOD_PHRASES.get(name, each.label)
         for name, each in result.comparators.items()
-        if name in ESTIMATORS and each.estimate is not None
+        if each.estimate is not None
     ]
-    return f"For comparison we computed: {listed(names)}." if names else None
+    return f"For comparison we used {listed(names)}." if names else None
 
 
 def _holdout(result: Result) -> str | None:

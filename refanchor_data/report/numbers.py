@@ -49,15 +49,15 @@ def p_value(value: float) -> str:
 
 def decimals_apart(values: Sequence[float], landmarks: Sequence[float], decimals: int) -> int:
     """Enough decimals that no value is rounded onto a landmark that it is judged against."""
-    for places in range(decimals, decimals + _MOST_EXTRA_DECIMALS):
+    for places in range(decimals, decimals + _MOST_EXTRA_DECIMALS + 1):
         if all(a == b or round(a, places) != round(b, places) for a in values for b in landmarks):
             return places
-    return decimals + _MOST_EXTRA_DECIMALS
+    return decimals
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], conjunction: str = "and") -> str:
     *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def sentence(text: str) -> str:

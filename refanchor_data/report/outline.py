@@ -1,7 +1,9 @@
 """The order of a report's sections."""
 
+from collections.abc import Iterable
+
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.blocks import Block, Charts, Exhibit, Quotation, Section
+from refanchor_data.report.blocks import Block, Charts, Exhibit, Quotation, Section, those_drawn
 from refanchor_data.report.facts import provenance_table
 from refanchor_data.report.methods import REFERENCE, methods_paragraph
 from refanchor_data.report.sections import assumptions, diagnostics, evidence, sources
@@ -9,9 +11,9 @@ from refanchor_data.report.sections import assumptions, diagnostics, evidence, s
 
 def sections(result: Result, charts: Charts) -> list[Section]:
     """A section that the result gives nothing for is left out."""
-    parts = [
+    parts: list[tuple[str, str, Iterable[Block]]] = [
         ("estimate", "The estimate", evidence.estimate_blocks(result, charts)),
-        ("trials", "The trials", evidence.trial_blocks(result, charts)),
+        ("trials", "The trials", those_drawn(charts, "forest", "funnel", "control_level")),
         ("publication", "Publication", assumptions.publication_blocks(result, charts)),
         ("sensitivity", "Sensitivity", assumptions.sensitivity_blocks(result, charts)),
         ("comparison", "Other methods", evidence.comparison_blocks(result, charts)),

@@ -1,15 +1,18 @@
 """Fills the HTML templates. Everything is escaped but our own SVG and style sheet."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from statistics import median_low
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from refanchor_data.report.numbers import fixed
-from refanchor_data.tabular import Table, display
+from refanchor_data.report.blocks import Exhibit
+from refanchor_data.report.numbers import brief, decimals_apart, fixed
+from refanchor_data.tabular import display
 
-_MOST_ROWS = 60
+_MOST_ROWS = {"page": 80, "folded": 500}
 _HASH = re.compile(r"[0-9a-f]{64}")
 _LONG_WORD = re.compile(r"\S{30}")
 _VERDICTS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "not_testable": "Not testable"}
@@ -23,8 +26,8 @@ class _Cell:
 
 @dataclass(frozen=True)
 class _Grid:
-    header: list[_Cell]
-    rows: list[list[_Cell]]
+    header: Sequence[_Cell]
+    rows: Sequence[Sequence[_Cell]]
     omitted: int
 
 
@@ -50,28 +53,40 @@ def _environment() -> Environment:
     return environment
 
 
-def _grid(table: Table) -> _Grid:
-    """Empty columns are dropped, and those that hold only numbers are set to the right."""
-    rows = table.rows[:_MOST_ROWS]
-    styles = {}
-    for at in range(len(table.header)):
-        if cells := [row[at] for row in rows if row[at] is not None]:
-            styles[at] = "number" if all(map(_is_number, cells)) else "text"
-    return _Grid(
-        [_Cell(table.header[at], style) for at, style in styles.items()],
-        [[_cell(row[at], style) for at, style in styles.items()] for row in rows],
-        len(table.rows) - len(rows),
-    )
+def _grid(exhibit: Exhibit) -> _Grid:
+    """Columns with nothing in them are dropped."""
+    table = exhibit.table
+    rows = table.rows[: _MOST_ROWS[exhibit.place]]
+    columns = [
+        _column(heading, cells)
+        for heading, *cells in zip(table.header, *rows, strict=True)
+        if any(cell is not None for cell in cells)
+    ]
+    header, *body = zip(*columns, strict=True) if columns else [()]
+    return _Grid(header, body, len(table.rows) - len(rows))
 
 
-def _is_number(cell: object) -> bool:
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
+def _column(heading: str, values: Sequence[object]) -> list[_Cell]:
+    filled = [value for value in values if value is not None]
+    numbers = [x for x in filled if isinstance(x, int | float) and not isinstance(x, bool)]
+    if len(numbers) < len(filled):
+        return [_Cell(heading, "text"), *map(_text_cell, values)]
+    if all(number == round(number) for number in numbers):
+        decimals = 0
+    else:
+        decimals = 3 if median_low(abs(x) for x in numbers if isinstance(x, float)) < 10 else 1
+    texts = [_number_text(value, decimals) for value in values]
+    return [_Cell(text, "number") for text in (heading, *texts)]
 
 
-def _cell(value: object, style: str) -> _Cell:
-    if isinstance(value, float):
-        return _Cell(fixed(value, 3 if abs(value) < 10 else 2 if abs(value) < 100 else 1), style)
-    text = display(value)
+def _number_text(value: object, decimals: int) -> str:
+    if not isinstance(value, float):
+        return display(value)
+    return fixed(value, decimals_apart([value], [0], decimals))
+
+
+def _text_cell(value: object) -> _Cell:
+    text = brief(value) if isinstance(value, float) else display(value)
     if _HASH.fullmatch(text):
         return _Cell(text, "hash")
-    return _Cell(text, "long" if _LONG_WORD.search(text) else style)
+    return _Cell(text, "long" if _LONG_WORD.search(text) else "text")

@@ -1,9 +1,9 @@
 """The publication rate in words: where it came from, and how much the estimate leans on it."""
 
-from estimation.diagnostics.records import Curve
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.numbers import Ends, percent, sentence
+from refanchor_data.report.numbers import percent, sentence
 from refanchor_data.report.scales import common_scale
+from refanchor_data.report.variation import curve_named, extremes
 
 
 def is_assumed(result: Result) -> bool:
@@ -32,30 +32,12 @@ def rate_statement(result: Result) -> str:
     return f"The publication rate was audited in the registry: {found}. {basis}"
 
 
-def rate_curve(result: Result) -> Curve | None:
-    return next((curve for curve in result.analysis.curves if curve.name == "registry_rate"), None)
-
-
-def estimates_within_range(curve: Curve) -> Ends | None:
-    """The lowest and highest estimate over the curve's plausible range."""
-    low, high = curve.plausible_range
-    slack = 1e-9 * max(abs(low), abs(high))
-    inside = [
-        point.estimate
-        for point in curve.points
-        if point.estimate is not None and low - slack <= point.value <= high + slack
-    ]
-    return (min(inside), max(inside)) if inside else None
-
-
 def rate_dependence(result: Result) -> str | None:
     """A clause: how far the estimate moves over the rate's range."""
-    curve = rate_curve(result)
-    estimates = curve and estimates_within_range(curve)
+    curve = curve_named(result, "registry_rate")
+    scale = common_scale(result)
+    estimates = curve and extremes(curve, scale)
     if not (curve and estimates):
         return None
     low, high = map(percent, curve.plausible_range)
-    return (
-        f"at rates from {low} to {high} the estimate ranges from "
-        f"{common_scale(result).between(estimates)}"
-    )
+    return f"at rates from {low} to {high} the estimate ranges from {scale.between(estimates)}"

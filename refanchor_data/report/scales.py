@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.numbers import Ends, brief, fixed, listed, span
+from refanchor_data.report.numbers import Ends, brief, decimals_apart, fixed, listed, span
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,10 @@ class Scale:
     def amount(self, effect: float) -> str:
         return f"{fixed(effect * self.sd, self.decimals)} {self.unit}"
 
-    def between(self, interval: Ends) -> str:
-        return f"{span(self.native(interval), self.decimals)} {self.unit}"
+    def between(self, ends: Ends) -> str:
+        """`ends` are in this scale's unit already."""
+        decimals = decimals_apart(ends, [0, *(self.mcid or ())], self.decimals)
+        return f"{span(ends, decimals)} {self.unit}"
 
     def mcid_text(self) -> str | None:
         if self.mcid is None:
@@ -50,6 +52,11 @@ STANDARDIZED = Scale(1.0, "SD")
 def is_anchored(result: Result) -> bool:
     """The selection-only variant has no target, even where its spec names an anchor."""
     return result.model != "selection_only"
+
+
+def has_internal_anchor(result: Result) -> bool:
+    matched = result.matched_anchor
+    return is_anchored(result) and matched is not None and matched.internal
 
 
 def scales_of(result: Result) -> list[Scale]:

@@ -39,7 +39,7 @@ def write_report(result: Result, folder: Path | str) -> Path:
         facts=key_facts(result),
         rate_curve=drawn.get("rate_curve"),
         questions=checklist(result.analysis, QUESTIONS),
-        tally=tally(result.analysis),
+        tally=tally(result),
         sections=parts,
     )
     # The page comes last, so that one which is there never has another result's files beside it.

@@ -67,7 +67,7 @@ class Drawing:
     def mark_as_simulated(self) -> None:
         """On the figure itself, since a figure gets pasted elsewhere without its page."""
         self.figure.text(
-            0.003, 0.005, "SIMULATED DATA", va="bottom", size=7, weight="bold", color=PURPLE
+            0.003, 0.005, "SIMULATED DATA", va="bottom", size=6.5, weight="bold", color=PURPLE
         )
 
     def chart(self) -> Chart:
@@ -98,7 +98,7 @@ def house_style() -> Iterator[None]:
 
 
 def canvas(
-    height: float, *, left: float = 0.7, right: float = 0.15, top: float = 0.4, bottom: float = 0.55
+    height: float, *, left: float = 0.7, right: float = 0.15, top: float = 0.4, bottom: float = 0.48
 ) -> tuple[Figure, Axes]:
     """Sizes are in inches. Fixed margins spare the second drawing pass of an automatic layout."""
     figure = Figure(figsize=(WIDTH, height))
@@ -119,9 +119,9 @@ def legend_above(axes: Axes) -> None:
             handles,
             labels,
             loc="upper right",
-            ncols=4,
+            ncols=5,
             borderaxespad=0.2,
-            columnspacing=0.6,
+            columnspacing=0.5,
             handlelength=1.6,
             handletextpad=0.5,
         )

@@ -41,7 +41,9 @@ def comparators(result: Result) -> Drawing | None:
         return None
     rows += _our_rows(result)
     figure, axes = _drawn(result, rows)
-    caption = "Open circles make no correction. Filled ones correct from effects and SEs alone."
+    caption = (
+        "Open circles make no correction. Filled ones correct without an anchor or a registry."
+    )
     if _narrow_to_estimates(axes, rows):
         caption += " An interval that ends in an arrowhead runs off the axis."
     return Drawing("comparators", "Conventional methods", caption, figure)

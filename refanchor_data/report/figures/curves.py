@@ -22,18 +22,19 @@ from refanchor_data.report.figures.canvas import (
     legend_above,
 )
 from refanchor_data.report.figures.intervals import draw_landmarks
-from refanchor_data.report.numbers import level_name, percent
-from refanchor_data.report.rates import is_assumed, rate_curve
+from refanchor_data.report.numbers import brief, level_name, percent
+from refanchor_data.report.rates import is_assumed
 from refanchor_data.report.scales import common_scale
+from refanchor_data.report.variation import curve_named, sd_at
 
 _PANEL_INCHES = 2.15
 
 
 def assumed_rate(result: Result) -> Drawing | None:
-    curve = rate_curve(result)
+    curve = curve_named(result, "registry_rate")
     if curve is None or not is_assumed(result):
         return None
-    figure, axes = canvas(2.6)
+    figure, axes = canvas(2.3, top=0.3)
     _draw(axes, result, curve)
     axes.set_xlabel("Share of completed trials that are published")
     legend_above(axes)
@@ -49,13 +50,13 @@ def sensitivity(result: Result) -> Drawing | None:
     if not curves:
         return None
     panel_rows = math.ceil(len(curves) / 2)
-    figure = Figure(figsize=(WIDTH, 0.5 + _PANEL_INCHES * panel_rows))
+    figure = Figure(figsize=(WIDTH, 0.3 + _PANEL_INCHES * panel_rows))
     panels: list[Axes] = []
     for index, curve in enumerate(curves):
-        bottom = 0.6 + _PANEL_INCHES * (panel_rows - 1 - index // 2)
-        axes = add_panel(figure, 0.7 + 3.45 * (index % 2), bottom, 2.7, _PANEL_INCHES - 0.6)
+        bottom = 0.55 + _PANEL_INCHES * (panel_rows - 1 - index // 2)
+        axes = add_panel(figure, 0.7 + 3.4 * (index % 2), bottom, 2.7, _PANEL_INCHES - 0.6)
         _draw(axes, result, curve)
-        axes.set_xlabel(label(curve.label, 52), size=8)
+        axes.set_xlabel(curve.label.split(",")[0], size=8)
         panels.append(axes)
     shown = [end for axes in panels for end in axes.get_ylim()]
     for axes in panels:
@@ -75,14 +76,18 @@ def _draw(axes: Axes, result: Result, curve: Curve) -> None:
     threshold = result.analysis.threshold * scale.sd
     if threshold:
         axes.axhline(threshold, color=GREY, linestyle=":", linewidth=0.8, label="Threshold")
-    estimates = [math.nan if p.estimate is None else p.estimate * scale.sd for p in curve.points]
+    estimates = [
+        math.nan if point.estimate is None else point.estimate * sd_at(curve, point.value, scale)
+        for point in curve.points
+    ]
     axes.plot([point.value for point in curve.points], estimates, ".-", color=GREEN, markersize=3)
     if result.estimate is not None:
         axes.plot(curve.fitted_at, result.estimate * scale.sd, "D", color=GREEN, zorder=5)
     if result.interval:
         axes.plot([curve.fitted_at] * 2, scale.native(result.interval), color=GREEN, linewidth=1)
     if tips := curve.tipping_points:
-        axes.plot(tips, [threshold] * len(tips), "X", color=AMBER, zorder=6, label="Tipping point")
+        heights = [result.analysis.threshold * sd_at(curve, tip, scale) for tip in tips]
+        axes.plot(tips, heights, "X", color=AMBER, zorder=6, label="Tipping point")
     if curve.name == "registry_rate":
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set_ylabel(f"Effect ({label(scale.unit, 18)})")
@@ -92,6 +97,11 @@ def _key(result: Result, curves: list[Curve]) -> str:
     sentences = ["The shaded range is the one on which the check is judged."]
     if result.interval:
         sentences.append(f"The bar is the estimate's {level_name(result.analysis.level)} CI.")
+    if any(curve.tipping_points for curve in curves):
+        crossed = brief(result.analysis.threshold)
+        sentences.append(f"At a tipping point the standardized estimate crosses {crossed}.")
+    if any(curve.name == "anchor_sd" for curve in curves) and common_scale(result).unit != "SD":
+        sentences.append("Varying the anchor SD also changes the conversion to the outcome's unit.")
     if any(point.estimate is None for curve in curves for point in curve.points):
         sentences.append("A gap is a refit that failed.")
     return " ".join(sentences)

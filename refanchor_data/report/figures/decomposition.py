@@ -16,8 +16,8 @@ from refanchor_data.report.figures.intervals import (
     interval_plot,
 )
 from refanchor_data.report.numbers import fixed, level_name
-from refanchor_data.report.rates import estimates_within_range
 from refanchor_data.report.scales import common_scale, is_anchored
+from refanchor_data.report.variation import curve_named, extremes
 
 
 def decomposition(result: Result) -> Drawing | None:
@@ -38,7 +38,8 @@ def decomposition(result: Result) -> Drawing | None:
     axes.set_xlabel(effect_axis(scale))
     values = [effect * scale.sd for effect in (naive.estimate, deselected, result.estimate)]
     _step(axes, 0, values[0], values[1], "Selection correction", GREY, "-")
-    caption = f"The selection correction moves the estimate by {scale.amount(deselected - naive.estimate)}"
+    correction = scale.amount(deselected - naive.estimate)
+    caption = f"The selection correction moves the estimate by {correction}"
     if is_anchored(result):
         _step(axes, 1, values[1], values[2], "Target shift", GREEN, "--")
         caption += f" and the target shift by {scale.amount(result.estimate - deselected)}"
@@ -62,10 +63,10 @@ def _anchor_badge(result: Result) -> str:
         distance = fixed(abs(residuals.mean))
         place = f"{distance} SD {side}" if float(distance) else "at"
         sentences.append(f"On average the control arms lie {place} the anchor.")
-    for curve in analysis.curves:
-        if curve.name == "anchor_mean" and (estimates := estimates_within_range(curve)):
-            sentences.append(
-                f"Over the anchor mean's {curve.range_source} range, the estimate is "
-                f"{common_scale(result).between(estimates)}."
-            )
+    curve, scale = curve_named(result, "anchor_mean"), common_scale(result)
+    if curve and (estimates := extremes(curve, scale)):
+        sentences.append(
+            f"Over the anchor mean's {curve.range_source} range, the estimate is "
+            f"{scale.between(estimates)}."
+        )
     return " ".join(sentences)

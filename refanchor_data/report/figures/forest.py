@@ -12,6 +12,7 @@ from refanchor_data.analyses.arrays import Inputs
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
 from refanchor_data.report.answer import estimand
+from refanchor_data.report.comparators import heterogeneity_sentence
 from refanchor_data.report.figures.canvas import (
     GREEN,
     GREY,
@@ -27,9 +28,10 @@ from refanchor_data.report.figures.canvas import (
 from refanchor_data.report.numbers import level_name
 from refanchor_data.trials.literature import Contrast
 
-_MOST_IN_ONE_COLUMN = 30
+_MOST_IN_ONE_COLUMN = 50
 _MOST_NAMED = 140
-_ROW_INCHES = 0.112
+_ROW_INCHES = 0.15
+_PAGE_INCHES = 7.8
 
 
 def forest(result: Result) -> Drawing | None:
@@ -50,21 +52,22 @@ def forest(result: Result) -> Drawing | None:
         _draw(axes, rows, critical, sizes=np.full(len(rows), 2.0), width=0.3)
         axes.set(ylim=(len(rows) * 1.01, -len(rows) * 0.01), ylabel="Rank")
         panels = [axes]
-        caption += "There are too many to name; tables/contrasts.csv lists them."
+        caption += "There are too many to name; see “The trial table”."
+    caption += f" {heterogeneity_sentence(result.comparators) or ''}"
     for axes in panels:
         _draw_pooled(axes, result)
     shown = [end for axes in panels for end in axes.get_xlim()]
     for axes in panels:
         axes.set(xlim=(min(shown), max(shown)), xlabel="Standardized effect")
     legend_above(panels[0])
-    return Drawing("forest", "Forest plot", caption, figure)
+    return Drawing("forest", "Forest plot", caption.strip(), figure)
 
 
 def _named(rows: Sequence[Contrast], critical: float) -> tuple[Figure, list[Axes]]:
     columns = 1 if len(rows) <= _MOST_IN_ONE_COLUMN else 2
     length, column_width = math.ceil(len(rows) / columns), WIDTH / columns
-    height = max(0.6, length * (0.17 if columns == 1 else _ROW_INCHES))
-    longest, size, margin = (36, 8, 2.2) if columns == 1 else (26, 6.5, 1.35)
+    height = min(_PAGE_INCHES, max(0.6, length * _ROW_INCHES))
+    longest, size, margin = (40, 8, 2.4) if columns == 1 else (28, 6.5, 1.45)
     figure, panels = Figure(figsize=(WIDTH, height + 0.9)), []
     least_se = min(row.se for row in rows)
     for column in range(columns):

@@ -6,7 +6,8 @@ from estimation.diagnostics.catalogue import CHECKS
 from refanchor_data.analyses.result import Result
 from refanchor_data.report.blocks import Block, Charts, Exhibit, those_drawn
 from refanchor_data.report.numbers import brief, limits
-from refanchor_data.report.rates import estimates_within_range
+from refanchor_data.report.scales import STANDARDIZED
+from refanchor_data.report.variation import extremes
 from refanchor_data.tabular import Table
 
 _TITLES = {topic.name: topic.title for topic in CHECKS}
@@ -14,11 +15,13 @@ _TITLES = {topic.name: topic.title for topic in CHECKS}
 
 def publication_blocks(result: Result, charts: Charts) -> Iterator[Block]:
     yield from those_drawn(charts, "selection_profile", "coverage")
+    if result.calibration and "selection_profile" in charts and "coverage" not in charts:
+        yield "The publication rate has no strata, so there is no coverage by stratum to show."
     if profile := result.analysis.selection_profile:
         probability = profile.probability or [None] * len(profile.statistic)
         rows = list(zip(profile.statistic, profile.relative, probability, strict=True))
         table = Table(["Test statistic", "Relative", "Probability"], rows)
-        yield Exhibit("selection_profile", "Selection profile", table, file_only=True)
+        yield Exhibit("selection_profile", "Selection profile", table, place="file")
     if strata := [each for each in result.analysis.strata if each.implied is not None]:
         header = ["Stratum", "Contrasts", "Registry rate", "Implied rate", "z", "Beyond 1 SE"]
         table = Table(
@@ -43,14 +46,15 @@ def sensitivity_blocks(result: Result, charts: Charts) -> Iterator[Block]:
             curve.label,
             *curve.plausible_range,
             curve.range_source,
-            *limits(estimates_within_range(curve)),
+            *limits(extremes(curve, STANDARDIZED)),
             ", ".join(map(brief, curve.tipping_points)) or "none",
         ]
         for curve in curves
     ]
     note = (
-        "A tipping point is a value, anywhere on the curve, at which the estimate crosses "
-        f"{brief(result.analysis.threshold)}. A default range is the software's, not the analyst's."
+        "Estimates are standardized. A tipping point is a value, anywhere on the curve, at which "
+        f"the estimate crosses {brief(result.analysis.threshold)}. A default range is the "
+        "software's, not the analyst's."
     )
     yield Exhibit("sensitivity", "Sensitivity", Table([*header, "Tipping points"], rows), note)
     points = [
@@ -59,4 +63,4 @@ def sensitivity_blocks(result: Result, charts: Charts) -> Iterator[Block]:
         for point in curve.points
     ]
     table = Table(["Curve", "Assumption", "Value", "Estimate", "Odds ratio per SD"], points)
-    yield Exhibit("curves", "Sensitivity curves", table, file_only=True)
+    yield Exhibit("curves", "Sensitivity curves", table, place="file")

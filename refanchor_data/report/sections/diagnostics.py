@@ -1,6 +1,5 @@
 """Every check, model and refit."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from estimation.diagnostics.catalogue import CHECKS, QUESTIONS, Topic
@@ -9,9 +8,10 @@ from estimation.results import Analysis
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
 from refanchor_data.report.blocks import Block, Bullets, Checklist, Exhibit
-from refanchor_data.report.caveats import all_warnings, has_internal_anchor
+from refanchor_data.report.caveats import all_warnings
 from refanchor_data.report.methods import MODEL_SUMMARIES
-from refanchor_data.report.numbers import fixed, limit_columns, limits, listed
+from refanchor_data.report.numbers import limit_columns, limits, listed, span
+from refanchor_data.report.scales import has_internal_anchor
 from refanchor_data.tabular import Table
 
 _TALLIED: dict[Verdict, str] = {
@@ -29,7 +29,6 @@ _MEANINGS = {
     "gamma0": "Publication: intercept",
     "gamma1": "Publication: slope on the test statistic",
     "gamma2": "Publication: term in the squared test statistic",
-    "objective": "Penalized negative log-likelihood",
 }
 
 
@@ -37,10 +36,18 @@ def checklist(analysis: Analysis, topics: Sequence[Topic]) -> Checklist:
     return Checklist([(topic, analysis.check(topic.name)) for topic in topics])
 
 
-def tally(analysis: Analysis) -> str:
-    counts = Counter(check.verdict for check in analysis.checks)
-    outcomes = [f"{counts[verdict]} {words}" for verdict, words in _TALLIED.items()]
-    return f"Of the {len(analysis.checks)} checks under “All checks”, {listed(outcomes)}."
+def tally(result: Result) -> str | None:
+    """The five questions can all pass while a further check does not."""
+    if result.estimate is None:
+        return None
+    checks, outcomes = checklist(result.analysis, CHECKS).entries, []
+    for verdict, words in _TALLIED.items():
+        if titles := [topic.title.lower() for topic, check in checks if check.verdict == verdict]:
+            which = f" ({', '.join(titles)})" if verdict in ("warn", "fail") else ""
+            outcomes.append(f"{len(titles)} {words}{which}")
+    text = f"Of the {len(checks)} under “All checks”, {listed(outcomes)}."
+    warnings = len(all_warnings(result))
+    return f"{text} That section also has {counted(warnings, 'warning')}." if warnings else text
 
 
 def check_blocks(result: Result) -> Iterator[Block]:
@@ -53,7 +60,7 @@ def check_blocks(result: Result) -> Iterator[Block]:
         if check.verdict == "not_testable":
             untested.setdefault(check.explanation, []).append(topic.title)
     if untested:
-        items = [f"{', '.join(titles)}. {why}" for why, titles in untested.items()]
+        items = [f"{'; '.join(titles)}: {why}" for why, titles in untested.items()]
         yield Bullets("Not testable, and so not passed", items)
     if warnings := all_warnings(result):
         yield Bullets("Warnings", warnings)
@@ -62,7 +69,7 @@ def check_blocks(result: Result) -> Iterator[Block]:
         for topic, check in checklist(analysis, (*QUESTIONS, *CHECKS)).entries
     ]
     table = Table(["Check", "Verdict", "Figure", "Figure is", "Explanation"], rows)
-    yield Exhibit("checks", "Checks", table, file_only=True)
+    yield Exhibit("checks", "Checks", table, place="file")
 
 
 def model_blocks(result: Result) -> Iterator[Block]:
@@ -103,10 +110,10 @@ def _refits(analysis: Analysis) -> Exhibit:
     header = ["Check", "Refit", "k", "Estimate", *limit_columns(analysis.level), "F", "Note"]
     note = None
     if one_out := analysis.leave_one_out:
+        share = "" if one_out.refitted == one_out.trials else f" of {one_out.trials:,}"
         note = (
-            f"Only the most influential trials are listed. Without any one of "
-            f"{counted(one_out.refitted, 'trial')} refitted, of {one_out.trials:,}, the estimate "
-            f"is {fixed(one_out.lowest, 3)} to {fixed(one_out.highest, 3)}."
+            f"Only the most influential trials are listed. Leaving out {one_out.refitted:,}{share} "
+            f"trials in turn gives {span((one_out.lowest, one_out.highest), 3)}."
         )
     return Exhibit("refits", "Refits", Table(header, rows), note)
 
@@ -122,6 +129,7 @@ def _parameters(analysis: Analysis) -> Exhibit:
             "at a bound" if name in analysis.at_bounds else None,
         ]
         for name, value in analysis.parameters.items()
+        if name != "objective"
     ]
     header = ["Parameter", "Meaning", "Estimate", *limit_columns(analysis.level), "Note"]
     return Exhibit("parameters", "Parameters of the primary model", Table(header, rows))
@@ -129,6 +137,7 @@ def _parameters(analysis: Analysis) -> Exhibit:
 
 def _fit(analysis: Analysis) -> list[tuple[str, float | None]]:
     rows: list[tuple[str, float | None]] = [
+        ("Penalized negative log-likelihood", analysis.parameters.get("objective")),
         ("Starting points", len(analysis.starts)),
         ("Starts that reached the optimum", sum(start.at_optimum for start in analysis.starts)),
     ]

@@ -6,8 +6,15 @@ from estimation.results import PooledEffect
 from refanchor_data.analyses.result import Result
 from refanchor_data.report.answer import estimand, fitted_trials
 from refanchor_data.report.blocks import Block, Charts, Exhibit, those_drawn
-from refanchor_data.report.comparators import comparator_table, heterogeneity_sentence
-from refanchor_data.report.numbers import Ends, fixed, limit_columns, limits
+from refanchor_data.report.comparators import comparator_table
+from refanchor_data.report.numbers import (
+    Ends,
+    fixed,
+    level_name,
+    limit_columns,
+    limits,
+    with_interval,
+)
 from refanchor_data.report.scales import STANDARDIZED, is_anchored, scales_of
 from refanchor_data.tabular import Table
 
@@ -18,38 +25,42 @@ def estimate_blocks(result: Result, charts: Charts) -> Iterator[Block]:
     if result.estimate is None:
         return
     yield from those_drawn(charts, "decomposition")
+    level, lines = result.analysis.level, list(_lines(result, result.estimate))
     native = [scale for scale in scales_of(result) if scale is not STANDARDIZED]
-    header = ["Quantity", "Standardized", *limit_columns(result.analysis.level)]
-    for scale in native:
-        header += [f"In {scale.label}", *limit_columns(result.analysis.level)]
-    rows = []
-    for name, value, interval in _lines(result, result.estimate):
-        row = [name, value, *limits(interval)]
-        for scale in native:
-            row += [value * scale.sd, *limits(interval and scale.native(interval))]
-        rows.append(row)
-    note = None
-    if native:
-        note = (
-            "Figures in the outcome's unit are the standardized ones times the anchor SD: a "
-            "conversion, not a separate fit. Everywhere below, an effect without a unit is "
-            "standardized."
-        )
-    yield Exhibit("estimates", "Estimates", Table(header, rows), note)
-
-
-def trial_blocks(result: Result, charts: Charts) -> Iterator[Block]:
-    if result.comparators and (text := heterogeneity_sentence(result.comparators)):
-        yield text
-    yield from those_drawn(charts, "forest", "funnel", "control_level")
+    heading = f"({level_name(level)} CI)"
+    header = ["Quantity", f"Standardized {heading}", *(f"In {s.label} {heading}" for s in native)]
+    shown = [
+        [
+            name,
+            with_interval(value, ends, 3),
+            *(with_interval(value * s.sd, ends and s.native(ends), s.decimals + 1) for s in native),
+        ]
+        for name, value, ends in lines
+    ]
+    data = [
+        [name, scale.label, value * scale.sd, *limits(ends and scale.native(ends))]
+        for scale in (STANDARDIZED, *native)
+        for name, value, ends in lines
+    ]
+    note = (
+        "Figures in the outcome's unit are the standardized ones times the anchor SD: a "
+        "conversion, not a separate fit."
+    )
+    yield Exhibit(
+        "estimates",
+        "Estimates",
+        Table(header, shown),
+        note if native else None,
+        data=Table(["Quantity", "Unit", "Estimate", *limit_columns(level)], data),
+    )
 
 
 def comparison_blocks(result: Result, charts: Charts) -> Iterator[Block]:
     if not result.comparators:
         return
     yield (
-        "These methods estimate the mean effect in trials like the published ones, from effects "
-        "and standard errors, and treat every contrast as independent. " + _relation(result)
+        "These methods estimate the mean effect in trials like the published ones, "
+        "and treat every contrast as independent. " + _relation(result)
     )
     yield from those_drawn(charts, "comparators")
     note = (
@@ -107,4 +118,4 @@ def _holdout(result: Result, charts: Charts) -> Iterator[Block]:
     }
     header = ["Contrasts", "k", "Estimate", *limit_columns(result.analysis.level)]
     rows = [[name, each.k, each.estimate, *each.interval] for name, each in pooled.items()]
-    yield Exhibit("holdout", "Holdout", Table(header, rows), file_only=True)
+    yield Exhibit("holdout", "Holdout", Table(header, rows), place="file")

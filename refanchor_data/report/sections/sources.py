@@ -12,6 +12,7 @@ from refanchor_data.report.blocks import Block, Bullets, Exhibit
 from refanchor_data.report.rates import rate_statement
 from refanchor_data.report.scales import is_anchored
 from refanchor_data.tabular import Table
+from refanchor_data.trials.literature import Literature
 from refanchor_data.trials.tables import contrast_table, left_out_table, slip_table
 
 _M4 = "Table M4. The publication rate"
@@ -48,11 +49,11 @@ def anchor_blocks(result: Result) -> Iterator[Block]:
 
 def table_blocks(result: Result) -> Iterator[Block]:
     literature = result.literature
-    unpublished = len(literature.unpublished)
+    unpublished, left_out = len(literature.unpublished), len(literature.left_out)
     yield (
-        f"The table has {counted(literature.rows_read, 'row')}. "
-        f"{len(literature.left_out):,} {'was' if len(literature.left_out) == 1 else 'were'} left "
-        f"out, and the rest gave {counted(len(literature.contrasts), 'contrast')}"
+        f"Of {counted(literature.rows_read, 'row')} read, {left_out or 'none'} "
+        f"{'were' if left_out > 1 else 'was'} left out. The table gave "
+        f"{counted(len(literature.contrasts), 'contrast')}"
         f"{f', {unpublished:,} of them unpublished' if unpublished else ''}. {literature.direction}"
     )
     if literature.notes:
@@ -67,7 +68,17 @@ def table_blocks(result: Result) -> Iterator[Block]:
         note = "These rows were used as they stand. Check them against the trial reports."
         yield Exhibit("slips", "Possible slips", slip_table(literature), note)
     if literature.contrasts:
-        yield Exhibit("contrasts", "Contrasts", contrast_table(literature), file_only=True)
+        data = contrast_table(literature)
+        yield Exhibit("contrasts", "Contrasts", _brief(literature), data=data, place="folded")
+
+
+def _brief(literature: Literature) -> Table:
+    header = ["Trial", "Treated arm", "Effect", "SE", "Control mean", "Control n", "Published"]
+    rows = [
+        [c.trial, c.treated_arm, c.effect, c.se, c.control_mean, c.control_n, c.published]
+        for c in literature.contrasts
+    ]
+    return Table(header, rows)
 
 
 def _stated(rate: Calibration) -> Table:
