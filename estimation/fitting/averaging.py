@@ -17,7 +17,7 @@ PRIOR: dict[Selection, float] = {
     "step": 0.125,
     "spline": 0.125,
 }
-# A shape that did not converge is dropped if it had less weight than this, and fails the rest if not.
+# A shape that did not converge may be dropped only if it had less weight than this.
 _NEGLIGIBLE_WEIGHT = 0.01
 
 

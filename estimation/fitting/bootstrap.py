@@ -97,10 +97,10 @@ def _draw(
             raise InvalidInput(f"{name} must be a whole number, {least} or more, not {value!r}")
     resampler = Resampler(sample, specification.coupling, draws, seed, uncertain_anchor)
     solver = Solver(Stack([sample]), specification, shifted=resampler.moves_anchor)
-    starts = solver.warm_starts()
+    refit = solver.for_resamples()
 
     def solve(rows: NDArray) -> Refits:
-        return solver.solve_from(starts, resampler.replicates(rows))
+        return refit(resampler.replicates(rows))
 
     rows = batches(draws, sample.k)
     if workers == 1:

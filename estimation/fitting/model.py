@@ -20,14 +20,17 @@ _INTERCEPT_BOUNDS = (-2 * STEEPEST, 6.0)
 # A coefficient may move the effect by this many of its SDs per SD of its own column.
 _LARGEST_SLOPE = 10.0
 _LONGEST_LINK_STEP = 1.5
+# No selection is often a local optimum, which a long step would fall into.
+_SLOPE_CUSHION = 0.15
 
 
 class Parameter(NamedTuple):
-    """Bounds, and the longest step of a search: each one figure, or one per literature."""
+    """A column of the search's `Box`: each one figure, or one per literature."""
 
     lower: float | NDArray
     upper: float | NDArray
     reach: float | NDArray
+    cushion: float = np.inf
 
 
 class Likelihood:
@@ -124,6 +127,8 @@ class Likelihood:
         }
         table |= dict.fromkeys(self.intercept_names, Parameter(lowest * unit, highest * unit, step))
         table |= {name: Parameter(*ends, step) for name, ends in self.shape.bounds.items()}
+        if "gamma1" in table:
+            table["gamma1"] = table["gamma1"]._replace(cushion=_SLOPE_CUSHION * unit)
         if self.has_slope:
             table["beta"] = coefficient(effect_sd / sd(stack.z), _LARGEST_SLOPE)
         if model != "paper":

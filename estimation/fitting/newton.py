@@ -11,30 +11,36 @@ from estimation.fitting.objective import Evaluation
 _MOST_EVALUATIONS = 150
 _SUFFICIENT_DECREASE = 1e-4
 _SHORTEST_STEP = 1e-9
+_APPROACH = 0.6
 # Curvatures are relative to a unit diagonal.
 _SINGULAR = 1e-9
 _SADDLE = -1e-4
-# Along a flat direction the decrement says little, so it must be smaller still.
-_FLAT_DECREMENT = 1e-8
+# Along a flat direction the decrement says little, so it must be this much smaller.
+_FLAT_CAUTION = 1e-2
 # Rounding and quadrature error can hide a decrease this small.
 _HIDDEN_DECREMENT = 1e-5
 
 
 class Box(NamedTuple):
-    """Bounds and longest steps, each (problem, parameter)."""
+    """Bounds and longest steps, each (problem, parameter).
+
+    A parameter further than `cushion` from its lower bound goes only part of the way there in one
+    step, so that it does not jump past an optimum into another on the bound.
+    """
 
     lower: NDArray
     upper: NDArray
     reach: NDArray
+    cushion: NDArray
 
 
 class Minimum(NamedTuple):
-    """`rough` marks a search that met ground that was not convex."""
-
     point: NDArray
     value: NDArray
     converged: NDArray
-    rough: NDArray
+
+    def take(self, rows: NDArray | slice) -> "Minimum":
+        return Minimum(*(array[rows] for array in self))
 
 
 def minimize(
@@ -46,7 +52,7 @@ def minimize(
     """
     size = len(start)
     point = np.clip(start, box.lower, box.upper)
-    value, converged, rough = np.full(size, np.inf), np.zeros(size, bool), np.zeros(size, bool)
+    value, converged = np.full(size, np.inf), np.zeros(size, bool)
     step, decrement, length = np.zeros_like(point), np.zeros(size), np.zeros(size)
     rows = np.arange(size)
     for _ in range(_MOST_EVALUATIONS):
@@ -70,19 +76,18 @@ def minimize(
         done = np.where(
             convex & (longest == 1),
             fall < tolerance,
-            (fall < min(tolerance, _FLAT_DECREMENT)) & (curvature > _SADDLE),
+            (fall < _FLAT_CAUTION * tolerance) & (curvature > _SADDLE),
         )
         last = done & convex & (longest == 1)
         point[accepted] = _moved(here, last[:, None] * direction, box, accepted)
         value[accepted] = found.value[better] - 0.5 * last * fall
         step[accepted], decrement[accepted], length[accepted] = direction, fall, longest
         converged[accepted] = done
-        rough[accepted] |= ~convex
 
         rows = np.concatenate([accepted[~done], refused[~stalled]])
         if not len(rows):
             break
-    return Minimum(point, value, converged, rough)
+    return Minimum(point, value, converged)
 
 
 def _moved(point: NDArray, step: NDArray, box: Box, rows: NDArray) -> NDArray:
@@ -92,7 +97,9 @@ def _moved(point: NDArray, step: NDArray, box: Box, rows: NDArray) -> NDArray:
 
 def _longest(point: NDArray, direction: NDArray, box: Box) -> NDArray:
     """The share of each step that stays within bounds and reach."""
-    room = np.minimum(np.where(direction > 0, box.upper - point, point - box.lower), box.reach)
+    above = point - box.lower
+    above = np.where(above > box.cushion, _APPROACH * above, above)
+    room = np.minimum(np.where(direction > 0, box.upper - point, above), box.reach)
     size = np.abs(direction)
     return np.divide(room, size, out=np.ones_like(room), where=size > room).min(axis=1)
 

@@ -17,7 +17,7 @@ from estimation.fitting.terms import Term
 # Keeps 1/P finite for a contrast that a replicate leaves out, and so weights by 0.
 _LOWEST_LOG_PROBABILITY = -300.0
 # Replicates times contrasts evaluated at once: few enough for the processor's cache.
-_CHUNK_CELLS = 16_000
+_CHUNK_CELLS = 9_000
 
 
 class Evaluation(NamedTuple):

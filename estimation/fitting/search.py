@@ -7,25 +7,39 @@ from numpy.typing import NDArray
 
 from estimation.fitting.newton import Box, Minimum, minimize
 from estimation.fitting.objective import Cases, Evaluation, Objective
-from estimation.fitting.starts import START_SLOPES, starting_points
+from estimation.fitting.shapes import START_SLOPES
+from estimation.fitting.starts import starting_points
 
 # Newton decrements. The last step squares them, so both are far inside the figures reported.
 _FINE, _COARSE = 1e-8, 1e-4
 # Objectives this close are one optimum.
 SAME_OBJECTIVE = 1e-5
+# Slopes in probits between which selection counts as moderate.
+_MODERATE = (0.2, 3.0)
+# A probit level beyond this is certain publication, which a search nears but cannot reach.
+_CERTAIN = 4.0
 
 
 def box_for(objective: Objective, literature: NDArray) -> Box:
     count = len(objective.likelihood.stack.samples)
-    table = np.empty((3, count, len(objective.names)))
+    table = np.empty((len(Box._fields), count, len(objective.names)))
     for index, parameter in enumerate(objective.likelihood.parameters.values()):
-        table[0, :, index], table[1, :, index], table[2, :, index] = parameter
+        for column, figure in zip(table[:, :, index], parameter, strict=True):
+            column[:] = figure
     return Box(*table[:, literature])
 
 
 def at_bounds(objective: Objective, literature: NDArray, point: NDArray) -> NDArray:
     box = box_for(objective, literature)
-    return (point <= box.lower) | (point >= box.upper)
+    bounded = (point <= box.lower) | (point >= box.upper)
+    if "gamma1" not in objective.names:
+        likelihood = objective.likelihood
+        intercepts = [objective.names.index(name) for name in likelihood.intercept_names]
+        rises = [objective.names.index(name) for name in likelihood.shape.bounds]
+        lowest = point[:, intercepts].min(axis=1, keepdims=True)
+        bounded[:, intercepts] |= point[:, intercepts] > _CERTAIN
+        bounded[:, rises] |= lowest + point[:, rises].cumsum(axis=1) > _CERTAIN
+    return bounded
 
 
 def descend(objective: Objective, cases: Cases, start: NDArray, tolerance: float) -> Minimum:
@@ -61,14 +75,74 @@ def best_of(searches: Sequence[Minimum]) -> Minimum:
     return Minimum(*(array[chosen, np.arange(len(chosen))] for array in stacked))
 
 
-def warm_starts(objective: Objective, searches: Sequence[Minimum]) -> NDArray:
-    """The distinct optima of one replicate, best first."""
-    ends = sorted((found for found in searches if found.converged[0]), key=lambda f: f.value[0])
-    values = [-np.inf, *(found.value[0] for found in ends)]
-    return np.array(
-        [f.point[0] for f, gap in zip(ends, np.diff(values), strict=True) if gap > 1e-3]
-    )
+def warm_start(objective: Objective, observed: Cases) -> NDArray | None:
+    """The observed literature's best optimum with moderate selection, if it has one.
+
+    Resamples find their other optima from other starts, and a search that began at a bound or
+    where the link is flat would tend to stay there.
+    """
+    if list(objective.likelihood.shape.bounds) != ["gamma1"]:
+        return None
+    slope, unit = objective.names.index("gamma1"), objective.likelihood.shape.unit
+    moderate = [
+        found
+        for found in from_every_start(objective, observed, _COARSE)
+        if found.converged[0] and _MODERATE[0] < found.point[0, slope] / unit < _MODERATE[1]
+    ]
+    return best_of(moderate).point[0] if moderate else None
 
 
-def from_warm_starts(objective: Objective, cases: Cases, starts: NDArray) -> Minimum:
-    return best_of(from_every_start(objective, cases, _COARSE))
+def without_selection(objective: Objective, cases: Cases) -> Minimum:
+    return from_every_start(objective, cases, _COARSE)[0]
+
+
+def from_few_starts(
+    objective: Objective, cases: Cases, warm: NDArray | None, flat: Objective, unselected: Minimum
+) -> Minimum:
+    """What every start would find, for about half the work.
+
+    Optima are of three kinds: moderate selection, a threshold just below the least significant
+    trial, and no selection. The last is `unselected`, the cheap optimum of `flat`, and is pursued
+    only where it is the better. Shapes with fixed knots have no threshold to move.
+    """
+    likelihood, size = objective.likelihood, len(cases.literature)
+    if "gamma2" in objective.names:
+        # A curved index has optima of more kinds than these.
+        return best_of(from_every_start(objective, cases, _COARSE))
+
+    def cold(slope: float, rows: NDArray) -> tuple[NDArray, NDArray]:
+        return rows, starting_points(likelihood, cases.take(rows), np.full(len(rows), slope))
+
+    _, weak, strong, threshold = START_SLOPES
+    everyone = np.arange(size)
+    first = [cold(weak, everyone) if warm is None else (everyone, np.tile(warm, (size, 1)))]
+    linear = "gamma1" in objective.names
+    if linear:
+        first.append(cold(threshold, everyone))
+    unknown = Minimum(first[0][1].copy(), np.full(size, np.inf), np.zeros(size, dtype=bool))
+    found = _improved(objective, cases, first, unknown)
+
+    doubtful = ~found.converged | (unselected.value < found.value + _COARSE)
+    beaten = np.flatnonzero(~found.converged | (unselected.value < found.value - _COARSE))
+    rival = np.zeros((len(beaten), len(objective.names)))
+    for name, values in zip(flat.names, unselected.point[beaten].T, strict=True):
+        unit = likelihood.shape.unit if name in likelihood.intercept_names else 1
+        rival[:, objective.names.index(name)] = unit * values
+    second = [(beaten, rival), cold(strong, np.flatnonzero(doubtful) if linear else beaten)]
+    return _improved(objective, cases, second, found) if len(second[1][0]) else found
+
+
+def _improved(
+    objective: Objective,
+    cases: Cases,
+    attempts: Sequence[tuple[NDArray, NDArray]],
+    found: Minimum,
+) -> Minimum:
+    """Run all attempts, each some rows and their starts, together, and keep each row's best."""
+    rows, starts = map(np.concatenate, zip(*attempts, strict=True))
+    ends, offset = descend(objective, cases.take(rows), starts, _COARSE), 0
+    for rows, _ in attempts:
+        attempt = ends.take(slice(offset, offset := offset + len(rows)))
+        for whole, best in zip(found, best_of([found.take(rows), attempt]), strict=True):
+            whole[rows] = best
+    return found

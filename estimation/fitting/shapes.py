@@ -19,7 +19,11 @@ from estimation.fitting.terms import Factor, Term
 # At this slope publication goes from 2% to 98% within half a unit of the test statistic.
 STEEPEST = 8.0
 # A search that starts where the link is flat cannot tell which way to go.
-HIGHEST_START = 2.0
+_HIGHEST_START = 2.0
+# Probit slopes to start from: no selection, weak, strong, and a threshold.
+START_SLOPES = (0.0, 0.5, 1.5, STEEPEST)
+# A curved index has optima that bend either way, so its starts do too.
+_START_BENDS = (-0.05, 0.1, 0.0, -0.8)
 
 
 class Completed(NamedTuple):
@@ -120,7 +124,8 @@ class Integrated:
         )
 
     def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
-        return [intercept, slope, np.zeros_like(slope)][: 1 + len(self.bounds)]
+        bends = [np.interp(slope, START_SLOPES, _START_BENDS)] if self.curved else []
+        return [intercept, slope, *bends]
 
     def _bend(self) -> Polynomial:
         return variable("gamma2") if self.curved else polynomial(0.0)
@@ -147,7 +152,7 @@ class Rising:
         return Factor(self.bands.mean, (completed.mean, 0.5 * completed.variance, *levels))
 
     def resembling(self, intercept: NDArray, slope: NDArray) -> list[NDArray]:
-        levels = np.clip(intercept + np.outer(self.centres, slope), -HIGHEST_START, HIGHEST_START)
+        levels = np.clip(intercept + np.outer(self.centres, slope), -_HIGHEST_START, _HIGHEST_START)
         return [levels[0], *np.diff(levels, axis=0)]
 
     def _levels(self, lowest: Polynomial) -> list[Polynomial]:

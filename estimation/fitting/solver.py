@@ -1,6 +1,6 @@
 """Fitting a specification, of one selection shape or an average, to replicates of a stack."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,13 @@ from estimation.fitting.newton import Minimum
 from estimation.fitting.objective import Objective
 from estimation.fitting.readout import blank_failures, read_out
 from estimation.fitting.results import Refits
-from estimation.fitting.search import best_of, from_every_start, from_warm_starts, warm_starts
+from estimation.fitting.search import (
+    best_of,
+    from_every_start,
+    from_few_starts,
+    warm_start,
+    without_selection,
+)
 from estimation.fitting.specification import Selection, Specification
 from estimation.fitting.stack import Replicates, Stack
 
@@ -32,14 +38,15 @@ class Solver:
         self.averaged = specification.selection == "averaged"
         self.observed = Replicates.as_observed(stack, specification.coupling, shifted=shifted)
         coupled = coupled or specification.coupling != 0
-        self.objectives = {
-            shape: Objective(
-                Likelihood(
-                    stack, replace(specification, selection=shape), coupled=coupled, shifted=shifted
-                )
-            )
-            for shape in (PRIOR if self.averaged else [specification.selection])
-        }
+
+        def objective(shape: Selection) -> Objective:
+            integration = "exact" if shape == "none" else specification.integration
+            single = replace(specification, selection=shape, integration=integration)
+            return Objective(Likelihood(stack, single, coupled=coupled, shifted=shifted))
+
+        self._objective = objective
+        shapes = PRIOR if self.averaged else [specification.selection]
+        self.objectives = {shape: objective(shape) for shape in shapes}
 
     def searches(self, replicates: Replicates) -> dict[Selection, list[Minimum]]:
         return {
@@ -52,19 +59,24 @@ class Solver:
         optima = {shape: best_of(found) for shape, found in self.searches(replicates).items()}
         return self.combine(replicates, self.read_out(replicates, optima))
 
-    def warm_starts(self) -> dict[Selection, NDArray]:
-        """For a stack of one literature, the optima near which its resamples will have theirs."""
-        return {
-            shape: warm_starts(self.objectives[shape], found)
-            for shape, found in self.searches(self.observed).items()
-        }
+    def for_resamples(self) -> Callable[[Replicates], Refits]:
+        """A quicker `solve` for a stack of one literature, which starts from its own optimum."""
+        flat = self.objectives.get("none") or self._objective("none")
+        observed = flat.cases(self.observed)
+        starts = {shape: warm_start(each, observed) for shape, each in self.objectives.items()}
 
-    def solve_from(self, starts: Mapping[Selection, NDArray], replicates: Replicates) -> Refits:
-        optima = {
-            shape: from_warm_starts(objective, objective.cases(replicates), starts[shape])
-            for shape, objective in self.objectives.items()
-        }
-        return self.combine(replicates, self.read_out(replicates, optima))
+        def solve(replicates: Replicates) -> Refits:
+            cases = flat.cases(replicates)
+            unselected = without_selection(flat, cases)
+            optima = {
+                shape: unselected
+                if objective is flat
+                else from_few_starts(objective, cases, starts[shape], flat, unselected)
+                for shape, objective in self.objectives.items()
+            }
+            return self.combine(replicates, self.read_out(replicates, optima))
+
+        return solve
 
     def read_out(
         self, replicates: Replicates, optima: Mapping[Selection, Minimum]

@@ -12,7 +12,7 @@ from estimation.inputs import Counts
 
 
 class Stack:
-    """Samples with one `layout`, as arrays (literature, contrast) or (literature, column, contrast).
+    """Samples of one `layout`, as arrays with literatures first and contrasts last.
 
     A shorter sample is padded with copies of its last contrast, which carry no weight.
     """

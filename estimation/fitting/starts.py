@@ -9,13 +9,14 @@ from estimation.fitting.model import Likelihood
 from estimation.fitting.objective import Cases
 from estimation.fitting.stack import combined, rows_of
 
-# Probit slopes in the test statistic, from no selection to a near threshold.
-START_SLOPES = (0.0, 0.5, 1.5, 4.0)
 _RATE_WITHOUT_REGISTRY = 0.7
 
 
 def starting_points(likelihood: Likelihood, cases: Cases, slope: NDArray) -> NDArray:
-    """For each case, least squares with the truncation that its selection slope implies undone."""
+    """For each case, the published moments with the truncation that its slope implies undone.
+
+    Selection on the effect leaves the regression of Z on Y as it was, which gives Z's moments.
+    """
     stack = likelihood.stack
     effect, se, z = (rows_of(each, cases.literature) for each in (stack.effect, stack.se, stack.z))
     if len(likelihood.fixed_names) > 1:
@@ -25,34 +26,35 @@ def starting_points(likelihood: Likelihood, cases: Cases, slope: NDArray) -> NDA
     def mean(values: NDArray) -> NDArray:
         return np.vecdot(shares, values)
 
-    effect_mean, z_mean, noise = mean(effect), mean(z), mean(se**2)
-    centred = z - z_mean[:, None]
-    z_variance = mean(centred**2) + 1e-12
-    beta = likelihood.has_slope * mean(centred * effect) / z_variance
-    residual = mean((effect - effect_mean[:, None] - beta[:, None] * centred) ** 2)
-    tau_squared = np.maximum(residual - noise, 0.2 * noise)
-    variance = tau_squared + noise
+    published_mean, z_mean, noise = mean(effect), mean(z), mean(se**2)
+    centred = effect - published_mean[:, None]
+    published_variance = np.maximum(mean(centred**2), noise)
+    z_on_effect = likelihood.has_slope * mean(centred * z) / published_variance
 
-    calibrated = cases.penalties > 0
-    quantiles = ndtri(np.where(calibrated, cases.rates, _RATE_WITHOUT_REGISTRY).clip(0.05, 0.97))
+    rates = np.where(cases.penalties > 0, cases.rates, _RATE_WITHOUT_REGISTRY)
+    quantiles = ndtri(rates.clip(0.05, 0.97))
     quantile = np.vecdot(quantiles, cases.totals) / cases.totals.sum(axis=1)
     hazard = normal_density(quantile) / ndtr(quantile)
-    inverse_se = mean(1 / se)
-    steepness = slope**2 * variance * inverse_se**2
-    explained = steepness / (1 + steepness)
-    tau_squared = tau_squared + variance * explained * hazard * (hazard + quantile)
-    completed = effect_mean - np.sqrt(explained * (tau_squared + noise)) * hazard
-    spread = np.sqrt(1 + (slope * inverse_se) ** 2 * (tau_squared + noise))
+    steepness = slope * mean(1 / se)
+    variance = published_variance
+    for _ in range(3):
+        explained = 1 - 1 / (1 + steepness**2 * variance)
+        variance = published_variance / (1 - explained * hazard * (hazard + quantile))
+    bias = np.sqrt(explained * variance) * hazard
+    effect_mean, completed_mean = published_mean - bias, z_mean - z_on_effect * bias
+    z_variance = mean((z - z_mean[:, None]) ** 2) + z_on_effect**2 * (variance - published_variance)
+    beta = z_on_effect * variance / (z_variance + 1e-12)
     intercept, *own = likelihood.shape.resembling(
-        quantile * spread - slope * completed * inverse_se, slope
+        quantile * np.sqrt(1 + steepness**2 * variance) - steepness * effect_mean, slope
     )
 
+    joint = likelihood.specification.model == "joint"
     values = {
-        "delta": completed - beta * z_mean,
-        "tau_squared": tau_squared,
+        "delta": effect_mean - beta * completed_mean,
+        "tau_squared": np.maximum(variance - beta**2 * z_variance - noise, 0.2 * noise),
         "beta": beta,
-        "tau0_squared": z_variance + (likelihood.specification.model == "joint") * z_mean**2,
-        "completed_mean": z_mean,
+        "tau0_squared": z_variance + joint * completed_mean**2,
+        "completed_mean": completed_mean,
     }
     values |= zip(likelihood.shape.bounds, own, strict=True)
     offsets = (quantiles - quantile[:, None]) * likelihood.shape.unit
