@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +77,7 @@ def performance(attempts: Sequence[Attempt], truth: float, level: float) -> Perf
 
 
 def wilson_interval(successes: int, trials: int, level: float = 0.95) -> tuple[float, float]:
-    z = float(ndtri((1 + level) / 2))
+    z = NormalDist().inv_cdf((1 + level) / 2)
     centre = (successes + z**2 / 2) / (trials + z**2)
     half = z * (successes * (trials - successes) / trials + z**2 / 4) ** 0.5 / (trials + z**2)
     return max(centre - half, 0.0), min(centre + half, 1.0)
