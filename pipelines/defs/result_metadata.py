@@ -4,11 +4,11 @@ from base64 import b64encode
 from pathlib import Path
 
 import dagster as dg
-from refanchor_data.report.answer import headline
 
 from estimation.diagnostics.catalogue import QUESTIONS
 from estimation.diagnostics.records import Check
 from refanchor_data.analyses.result import Result
+from refanchor_data.report.answer import headline
 from refanchor_data.tabular import Table, markdown_text
 
 Metadata = dict[str, dg.MetadataValue]
@@ -29,11 +29,7 @@ def estimate_metadata(result: Result, path: Path) -> Metadata:
     }
     return {
         "answer": _answer(result),
-        **{
-            name: dg.MetadataValue.float(float(x))
-            for name, x in _figures(result).items()
-            if x is not None
-        },
+        **{name: _number(x) for name, x in _figures(result).items() if x is not None},
         "contrasts": dg.MetadataValue.int(result.k),
         **{name: dg.MetadataValue.text(text) for name, text in facts.items() if text},
         **{
@@ -68,7 +64,7 @@ def _check_result(check: Check) -> dg.AssetCheckResult:
     verdict = check.verdict.replace("_", " ")
     metadata: Metadata = {"verdict": dg.MetadataValue.text(verdict)}
     if check.figure is not None:
-        metadata[check.figure_label or "figure"] = dg.MetadataValue.float(float(check.figure))
+        metadata[check.figure_label or "figure"] = _number(check.figure)
     return dg.AssetCheckResult(
         check_name=check.name,
         passed=check.verdict == "pass",
@@ -76,6 +72,11 @@ def _check_result(check: Check) -> dg.AssetCheckResult:
         description=f"{verdict.capitalize()}. {check.explanation}",
         metadata=metadata,
     )
+
+
+def _number(value: float) -> dg.MetadataValue:
+    """The UI prints every digit that it is given."""
+    return dg.MetadataValue.float(float(f"{value:.4g}"))
 
 
 def _answer(result: Result) -> dg.MetadataValue:

@@ -104,7 +104,7 @@ def test_the_launchpad_sets_seed_draws_model_anchor_version_and_snapshot(world, 
     assert result["calibration"]["coverage"]["snapshot"]["id"] == first["snapshot"]
 
     [event] = run.asset_materializations_for_node("estimate__demo")
-    assert event.metadata["estimate"] == dg.MetadataValue.float(result["estimate"])
+    assert event.metadata["estimate"].value == pytest.approx(result["estimate"], abs=1e-4)
     verdicts = {
         check["name"]: check["verdict"] == "pass"
         for check in (*result["analysis"]["questions"], *result["analysis"]["checks"])
