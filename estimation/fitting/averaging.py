@@ -1,4 +1,4 @@
-"""Model averaging over selection shapes, with weights from the Schwarz approximation."""
+"""Model averaging over selection shapes, with Akaike weights."""
 
 from collections.abc import Mapping
 
@@ -21,15 +21,13 @@ PRIOR: dict[Selection, float] = {
 _NEGLIGIBLE_WEIGHT = 0.01
 
 
-def average(shapes: Mapping[Selection, Refits], sizes: NDArray) -> Refits:
-    """Weigh each replicate's shapes by their own evidence; `sizes` counts its contrasts."""
+def average(shapes: Mapping[Selection, Refits]) -> Refits:
+    """Weigh each replicate's shapes by their own evidence: one log-likelihood unit a parameter."""
     parts = list(shapes.values())
     fewest = min(len(part.parameters) for part in parts)
     evidence = np.array(
         [
-            np.log(PRIOR[shape])
-            - part.objective
-            - 0.5 * (len(part.parameters) - fewest) * np.log(sizes)
+            np.log(PRIOR[shape]) - part.objective - (len(part.parameters) - fewest)
             for shape, part in shapes.items()
         ]
     )

@@ -43,7 +43,7 @@ def fit(dataset: Dataset, specification: Specification = _DEFAULT) -> Fit:
     searches = solver.searches(observed)
     optima = {shape: best_of(found) for shape, found in searches.items()}
     by_shape = solver.read_out(observed, optima)
-    whole = solver.combine(observed, by_shape)
+    whole = solver.combine(by_shape)
     converged, calibrated = bool(whole.converged[0]), sample.registry is not None
 
     components = {

@@ -57,7 +57,7 @@ class Solver:
     def solve(self, replicates: Replicates) -> Refits:
         """Fit each replicate from every dispersed start."""
         optima = {shape: best_of(found) for shape, found in self.searches(replicates).items()}
-        return self.combine(replicates, self.read_out(replicates, optima))
+        return self.combine(self.read_out(replicates, optima))
 
     def for_resamples(self) -> Callable[[Replicates], Refits]:
         """A quicker `solve` for a stack of one literature, which starts from its own optimum."""
@@ -74,7 +74,7 @@ class Solver:
                 else from_few_starts(objective, cases, starts[shape], flat, unselected)
                 for shape, objective in self.objectives.items()
             }
-            return self.combine(replicates, self.read_out(replicates, optima))
+            return self.combine(self.read_out(replicates, optima))
 
         return solve
 
@@ -86,9 +86,9 @@ class Solver:
             for shape, objective in self.objectives.items()
         }
 
-    def combine(self, replicates: Replicates, shapes: Mapping[Selection, Refits]) -> Refits:
+    def combine(self, shapes: Mapping[Selection, Refits]) -> Refits:
         if self.averaged:
-            return blank_failures(average(shapes, replicates.counts.sum(axis=1)))
+            return blank_failures(average(shapes))
         return blank_failures(*shapes.values())
 
 
