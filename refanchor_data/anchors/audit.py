@@ -99,13 +99,11 @@ def _rows(
     alternatives = figure.survey.alternatives if figure.survey else ()
     ours: list[tuple[str, Figure | Alternative]] = [("As released", figure)]
     ours += [(each.label, each) for each in alternatives]
-    return [
-        [other.name, f"{group}As released", counterpart.n, mean, sd, se, None, None],
-        *(
-            [release.name, group + label, f.n, f.mean, f.sd, f.se, (f.mean - mean) / sd, f.sd / sd]
-            for label, f in ours
-        ),
+    rows: list[list[object]] = [
+        [release.name, group + label, f.n, f.mean, f.sd, f.se, (f.mean - mean) / sd, f.sd / sd]
+        for label, f in ours
     ]
+    return [[other.name, f"{group}As released", counterpart.n, mean, sd, se, None, None], *rows]
 
 
 def _findings(

@@ -6,6 +6,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 # Enough for any use, and few enough that the last bits of a sum do not reach a release.
 _STORED_DIGITS = 12
+# Beyond any measurement, and small enough that no square overflows.
+LARGEST = 10**15
 
 
 def label_of(value: object) -> str:
@@ -38,7 +40,8 @@ def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Label = Annotated[Text, BeforeValidator(_scalar_as_label)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(one_or_many)]
-Positive = Annotated[float, Field(gt=0)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
 Rounded = Annotated[float, AfterValidator(rounded)]

@@ -9,7 +9,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from estimation.inputs import Better, Pooling
 from refanchor_data.anchors.fields import (
+    LARGEST,
     Label,
+    Number,
     Positive,
     PositiveRange,
     Range,
@@ -92,16 +94,16 @@ class Group(Spec):
 class ChangeToEndpoint(Spec):
     """The untreated change that carries a baseline mean to the trials' endpoint."""
 
-    mean: float
+    mean: Number
     basis: Text
 
 
 class CitedFigure(Spec):
     group: Label | None = None
-    mean: float
+    mean: Number
     sd: Positive
     se: Positive | None = None
-    n: int | None = Field(default=None, gt=1)
+    n: int | None = Field(default=None, gt=1, le=LARGEST)
     weight: Positive = Field(default=1.0, description="Among the sources of the same group.")
     reweighting: Text | None = Field(default=None, description="As the source describes it.")
     citation: Text | None = None

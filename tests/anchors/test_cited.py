@@ -51,7 +51,8 @@ GROUPED = {"group_by": "age", "cited": [{"group": "a", **ONE}, {"group": "b", **
     [
         ({"cited": []}, "exactly one of"),
         ({"cited": [ONE, ONE]}, "needs its `citation`"),
-        ({"cited": [{"mean": 20, "sd": 0}]}, "sd"),
+        ({"cited": [{"mean": 20, "sd": 0}]}, "cited[1].sd"),
+        ({"cited": [{"mean": 1e308, "sd": 1}]}, "cited[1].mean"),
         ({"sensitivity": {"mean": [1, 2], "basis": "Ours"}}, "leaves out the mean"),
         ({"sensitivity": {"mean": [22, 18], "basis": "Ours"}}, "[low, high]"),
         ({"internal": True, "independent": True}, "not independent"),

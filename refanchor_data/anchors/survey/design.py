@@ -51,4 +51,4 @@ def moments(
 
 
 def kish_effective_n(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / np.sum(weights**2))
+    return float(1 / np.sum((weights / weights.sum()) ** 2))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from refanchor_data.anchors.fields import label_of
+from refanchor_data.anchors.fields import LARGEST, label_of
 from refanchor_data.anchors.figures import AttritionStep
 from refanchor_data.anchors.problems import RecipeProblem
 from refanchor_data.anchors.survey.design import Design, Floats
@@ -46,6 +46,12 @@ class Sample:
                 f"survey.weight: {negative} weights are negative. If they are codes for no "
                 "answer, list them under `missing`."
             )
+        for key, values in (("outcome", self._outcome), ("weight", self._weights)):
+            if (values.abs() > LARGEST).any():
+                raise RecipeProblem(
+                    f"survey.{key}: some values exceed {LARGEST:.0e}. If they are codes for no "
+                    "answer, list them under `missing`."
+                )
         self.outcome: Floats = self._outcome.to_numpy()
         self.weights: Floats = self._weights.to_numpy()
         self.groups = (
@@ -57,7 +63,7 @@ class Sample:
     def population(self, criteria: Sequence[Criterion], key: str) -> Population:
         everyone = AttritionStep(label="In the survey", remaining=self.variables.rows)
         population = Population(np.ones(self.variables.rows, dtype=bool), (everyone,))
-        for place, criterion in enumerate(criteria):
+        for place, criterion in enumerate(criteria, start=1):
             holds = self.variables.evaluate(criterion.keep, f"{key}[{place}].keep", "condition")
             population = population.keeping(criterion.label, holds)
         # A value equals itself unless it is missing, which the step then counts as unknown.

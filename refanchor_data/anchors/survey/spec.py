@@ -19,6 +19,8 @@ _MARGIN_TOLERANCE = 1e-6
 
 
 def _inside_the_project(source: Source) -> Source:
+    if "\0" in source.path:
+        raise ValueError("a file's name cannot hold a null character")
     if not source.stays_inside_its_folder:
         raise ValueError(
             f"{source.path} leaves the project; a recipe names its files relative to the project "
