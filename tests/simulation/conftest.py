@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from estimation.simulation.catalogue import SCENARIOS
@@ -37,9 +39,9 @@ analyses:
 def analysed(tmp_path_factory):
     """A small simulated project, with a stored result for its analysis `demo`."""
     folder = tmp_path_factory.mktemp("analysed")
-    trials = SCENARIOS["strong"].draw(seed=1).contrasts
+    trials = replace(SCENARIOS["strong"], completed=60, effect_sd=0.6).draw(seed=1).contrasts
     columns = (trials.trial, trials.effect, trials.se, 50 + 10 * trials.control_mean)
-    rows = zip(*(each[:23] for each in (*columns, trials.control_n.round())), strict=True)
+    rows = zip(*columns, trials.control_n.round(), strict=True)
     header = ("trial", "effect", "se", "control_mean", "control_n")
     write_text(folder / "trials.csv", csv_text(header, rows))
     write_text(folder / "anchors" / "score" / "anchor.yaml", ANCHOR)
