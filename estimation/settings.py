@@ -7,7 +7,9 @@ from typing import Literal
 
 from estimation.diagnostics.records import Range
 from estimation.fitting.specification import Specification
-from estimation.inputs import InvalidInput
+from estimation.inputs import InvalidInput, require_choice
+
+RateSource = Literal["audited", "cited", "assumed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +60,11 @@ class Declarations:
     unit: str | None = None
     mcid: float | None = None
     target_population: str | None = None
-    rate_source: Literal["audited", "cited", "assumed"] = "assumed"
+    rate_source: RateSource = "assumed"
     rate_range: Range | None = None
 
     def __post_init__(self) -> None:
+        require_choice("rate_source", self.rate_source, RateSource)
         if self.mcid is not None and not 0 < self.mcid < math.inf:
             raise InvalidInput(f"mcid must be a positive size of benefit, not {self.mcid}.")
         _require_ranges("rate_range", self.rate_range, above=0)

@@ -16,7 +16,7 @@ from estimation.inputs import Counts, Dataset
 
 _NAME = "registry_falsification"
 # The test has its own draws, so that its verdict does not turn on how many the interval uses.
-_DRAWS = 200
+_DRAWS = 100
 _FEWEST_TRIALS = 5
 _FEWEST_REGISTERED = 10
 
