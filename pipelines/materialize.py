@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import dagster as dg
 
 from pipelines.definitions import project_definitions
+from pipelines.defs.anchors import AUDIT_KEY
 from pipelines.defs.keys import SNAPSHOT, coverage_key, estimate_key, report_key
 from pipelines.instance import dagster_environment
 from refanchor_data.analyses.result import Result
@@ -17,6 +18,7 @@ from refanchor_data.locks import named_lock
 from refanchor_data.project import Project
 
 _JOB = "refanchor_run"
+_CHECKS_IN_RESULTS = ("estimate", "trials")
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -29,11 +31,15 @@ class Failure:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`results` have their reports; the `unfinished` analyses got no new estimate."""
+    """`results` have their reports; the `unfinished` analyses got no new estimate.
+
+    `warnings` are the checks on anchors and the registry that did not pass and did not block.
+    """
 
     results: tuple[Result, ...]
     failures: tuple[Failure, ...]
     unfinished: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def materialize(
@@ -114,4 +120,13 @@ def _outcome(
         if report_key(name) in made
     ]
     unfinished = [name for name in analyses if estimate_key(name) not in made]
-    return Outcome(tuple(results), tuple(failures), tuple(unfinished))
+    warnings = []
+    for check in run.get_asset_check_evaluations():
+        step = check.asset_key.to_user_string()
+        if check.passed or check.asset_key.path[0] in _CHECKS_IN_RESULTS:
+            continue
+        if check.asset_key == AUDIT_KEY:
+            failures.append(Failure(step, str(check.description), is_bad_input=False))
+        elif check.asset_key in made:
+            warnings.append(f"{step}, {check.check_name}: {check.description}")
+    return Outcome(tuple(results), tuple(failures), tuple(unfinished), tuple(warnings))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import click
 
-from pipelines.cli.common import print_json
+from pipelines.cli.common import print_json, warn
 from pipelines.cli.summary import result_summary
 from pipelines.materialize import Outcome, materialize
 from refanchor_data.analyses.compute import refresh_is_due
@@ -14,6 +14,7 @@ from refanchor_data.analyses.store import result_path
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.project import Project
 from refanchor_data.publishing import REPORT_FILE
+from refanchor_data.tabular import display
 
 _ANSWER = {"status", "reason", "model", "k", "first_stage_f", "estimate", "interval", "simulated"}
 
@@ -25,6 +26,8 @@ def run_and_summarize(
         analysis_spec(project, name)
     refresh = refresh_is_due(project) if refresh is None else refresh
     outcome = materialize(project, analyses, refresh, lambda line: click.echo(line, err=True))
+    for message in outcome.warnings:
+        warn(display(message))
     if as_json:
         print_json(_document(project, outcome))
     else:
@@ -43,6 +46,7 @@ def _document(project: Project, outcome: Outcome) -> dict[str, object]:
 
     return {
         "analyses": {result.name: answer(result) for result in outcome.results},
+        "warnings": outcome.warnings,
         "failures": {failure.step: failure.message for failure in outcome.failures},
     }
 

@@ -1,5 +1,6 @@
 """Runs the fits, checks and comparators of one analysis."""
 
+import warnings
 from datetime import UTC, datetime
 from importlib.metadata import version
 
@@ -27,7 +28,9 @@ def run_analysis(project: Project, name: str) -> Result:
     """Bring the anchor and the snapshot up to date, then analyse. The result is not stored."""
     spec = analysis_spec(project, name)
     if spec.anchor and spec.anchor.version is None:
-        update_anchor(spec.anchor.name, project)
+        update = update_anchor(spec.anchor.name, project)
+        if update.warning:
+            warnings.warn(update.warning, stacklevel=2)
     rate, registry = spec.calibration, project.spec.registry
     if isinstance(rate, AuditedRate) and not rate.snapshot and registry and refresh_is_due(project):
         refresh(registry, project.folders)

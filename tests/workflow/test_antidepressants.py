@@ -1,7 +1,5 @@
 """The real literature, from Cipriani's own workbook."""
 
-import shutil
-
 import openpyxl
 import pytest
 
@@ -32,16 +30,19 @@ def test_the_interval_from_published_trials_holds_the_benchmark(project, refanch
     assert not result["simulated"]
 
 
+@pytest.mark.filterwarnings("ignore:Unknown extension")
 def test_changing_the_unpublished_rows_changes_only_the_benchmark(project, real_sources, edit_yaml):
     def use_own_copy(spec):
         spec["literatures"]["antidepressants"]["source"] = "data/own.xlsx"
         spec["analyses"]["antidepressants"].setdefault("settings", {})["draws"] = 50
 
     edit_yaml(project / "refanchor.yaml", use_own_copy)
-    copy = shutil.copyfile(real_sources / "cipriani2018.xlsx", project / "data" / "own.xlsx")
+    # Saving rounds the last digit of every number, so both runs read a saved copy.
+    copy = project / "data" / "own.xlsx"
+    workbook = openpyxl.load_workbook(real_sources / "cipriani2018.xlsx", data_only=True)
+    workbook.save(copy)
     before = run_analysis(load_project(project), "antidepressants")
 
-    workbook = openpyxl.load_workbook(copy, data_only=True)
     header = [cell.value for cell in workbook["DATA"][3]]
     endpoint = header.index("Mean", header.index("Mean") + 1)
     for row in workbook["DATA"].iter_rows(min_row=4):

@@ -140,21 +140,33 @@ def test_a_broken_analysis_stops_no_other_and_a_declined_one_is_an_answer(
     assert "no_table" in (world / "results" / "index.html").read_text(encoding="utf-8")
     assert stored(world, "declined")["estimate"] is None
 
-    (world / "data" / "aact.zip").unlink()
-    assert refanchor("run", world, "--analysis", "declined", "--no-refresh").exit_code == 0
-    again = refanchor("run", world, "--analysis", "declined")
-    assert again.exit_code == 2
-    assert "is from an earlier run" in again.stderr
 
-
-def test_a_cited_analysis_runs_without_the_registry(world, add_analyses, refanchor):
+def test_a_lost_export_stops_only_a_refresh(world, add_analyses, refanchor, instance):
     add_analyses(cited={"calibration": CITED})
+    materialize(world, instance, dg.AssetSelection.groups("registry"))
     (world / "data" / "aact.zip").unlink()
-    assert refanchor("run", world, "--analysis", "cited").exit_code == 0
-    assert sorted(path.parent.name for path in world.glob("results/*/report.html")) == ["cited"]
-    unknown = refanchor("run", world, "--analysis", "citd")
-    assert unknown.exit_code == 2
-    assert "it has demo, cited" in unknown.stderr
+    assert refanchor("run", world, "--analysis", "demo", "--no-refresh").exit_code == 0
+    assert [path.parent.name for path in world.glob("results/*/report.html")] == ["demo"]
+
+    outcome = refanchor("run", world, "--analysis", "demo", "--analysis", "cited")
+    assert outcome.exit_code == 2
+    assert "demo/estimate.json is from an earlier run" in outcome.stderr
+    assert (world / "results" / "cited" / "report.html").is_file()
+
+
+def test_an_unknown_analysis_lists_the_known_ones(world, refanchor):
+    outcome = refanchor("run", world, "--analysis", "dmo")
+    assert outcome.exit_code == 2
+    assert "it has demo" in outcome.stderr
+
+
+def test_run_says_when_an_anchor_could_not_be_rebuilt(tmp_path, refanchor, monkeypatch):
+    monkeypatch.delenv("REFANCHOR_DATA", raising=False)
+    refanchor("init", tmp_path)
+    refanchor("anchor", "copy", "nhanes_hba1c", "--project", tmp_path)
+    outcome = refanchor("run", tmp_path)
+    assert outcome.exit_code == 0
+    assert "Warning: anchor/nhanes_hba1c, sources_intact" in outcome.stderr
 
 
 def test_the_definitions_merge_into_another_deployment(world):

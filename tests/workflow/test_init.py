@@ -43,7 +43,7 @@ def test_existing_files_are_kept_and_gits_lists_are_added_to(tmp_path, refanchor
 @pytest.mark.parametrize("name", ["refanchor.yaml", "README.md"])
 def test_nothing_is_written_if_a_file_would_be_replaced(name, tmp_path, refanchor):
     (tmp_path / name).write_text("mine")
-    outcome = refanchor("init", tmp_path, "--example", "antidepressants")
+    outcome = refanchor("init", tmp_path, "--example", "demo")
     assert outcome.exit_code == 2
     assert name in outcome.stderr
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
