@@ -54,7 +54,7 @@ def comparator_summary(
     lines += filter(None, [heterogeneity_sentence(results), *asymmetry_tests(results)])
     lines += [f"{row[0]}: {row[-1]}" for row in table.rows if row[-1]]
     if trials < len(published):
-        lines.append("Contrasts of one trial are treated as independent: intervals may be narrow.")
+        lines.append("A trial's contrasts are treated as independent, which narrows intervals.")
     return "\n".join(lines)
 
 

@@ -10,7 +10,7 @@ from refanchor_data.anchors.tables import kind_of
 from refanchor_data.report.answer import effect_text
 from refanchor_data.report.caveats import caveats
 from refanchor_data.report.files import REPORT_FILE
-from refanchor_data.report.numbers import fixed, limits, percent, with_interval
+from refanchor_data.report.numbers import f_statistic, fixed, limits, percent, with_interval
 from refanchor_data.report.pages import render
 from refanchor_data.report.rates import is_assumed, rate_dependence, rate_label
 from refanchor_data.report.scales import is_anchored, scales_of
@@ -96,7 +96,7 @@ def _entry(result: Result, folder: Path) -> _Entry:
         rates.append(f"range {' to '.join(map(percent, rate.rate_range))}")
     columns = [
         [anchor.title, kind_of(anchor)] if anchor else ["none"],
-        [fixed(stage.f, 1), stage.strength] if stage else ["none"],
+        [f_statistic(stage.f), stage.strength] if stage else ["none"],
         rates,
         _outcome(result),
     ]

@@ -5,8 +5,8 @@ from estimation.fitting.specification import Specification
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
 from refanchor_data.report.facts import anchor_text, evidence, target_population
-from refanchor_data.report.numbers import brief, fixed, level_name, listed, percent, sentence
-from refanchor_data.report.rates import rate_statement
+from refanchor_data.report.numbers import brief, f_statistic, level_name, listed, percent, sentence
+from refanchor_data.report.rates import audit_statement, rate_statement
 from refanchor_data.report.scales import has_internal_anchor, is_anchored
 from refanchor_data.report.variation import ASSUMPTIONS
 from refanchor_data.tabular import markdown_text
@@ -34,7 +34,10 @@ _SHAPES = {
     "step": "a step function of the test statistic",
     "spline": "a monotone spline in the test statistic",
     "none": "independent of the result",
-    "averaged": "an average over several shapes of dependence on the test statistic",
+    "averaged": (
+        "constant or a probit, logistic, step or spline function of the test statistic, averaged "
+        "with Akaike weights"
+    ),
 }
 # Labels that do not read well inside a sentence.
 _METHOD_PHRASES = {
@@ -47,11 +50,6 @@ _METHOD_PHRASES = {
     "hedges_vevea": "the Hedges-Vevea model",
     "robma_style": "an AIC-weighted model average (not RoBMA)",
 }
-_NUMERATORS = {
-    "conservative": "posted results or a result publication named by the sponsor",
-    "broad": "posted results, or a result publication named by the sponsor or linked automatically",
-    "extended": "posted results, a linked result publication, or further evidence that we listed",
-}
 
 
 def methods_paragraph(result: Result) -> str:
@@ -60,7 +58,8 @@ def methods_paragraph(result: Result) -> str:
         _data(result),
         _anchor(result),
         _first_stage(result),
-        _rate(result),
+        rate_statement(result),
+        audit_statement(result),
     ]
     if result.estimate is None:
         sentences.append(f"No corrected estimate is reported. {result.reason}")
@@ -116,15 +115,8 @@ def _first_stage(result: Result) -> str | None:
     return (
         f"Before any correction, we regressed the effect on the control arm's "
         f"{'baseline mean' if is_baseline else 'mean outcome'} and required a first-stage F of at "
-        f"least 4 (observed F = {fixed(stage.f, 2 if stage.f < 10 else 1)})."
+        f"least 4 (observed F = {f_statistic(stage.f)})."
     )
-
-
-def _rate(result: Result) -> str:
-    rate, text = result.calibration, rate_statement(result)
-    if rate and rate.numerator:
-        text += f" A retrievable result meant {_NUMERATORS[rate.numerator]}."
-    return text
 
 
 def _model(result: Result) -> str:

@@ -43,6 +43,11 @@ def limits(interval: Ends | None) -> Sequence[float | None]:
     return interval or (None, None)
 
 
+def f_statistic(value: float) -> str:
+    """Never rounded onto 4 or 20, where a first stage changes its name."""
+    return fixed(value, decimals_apart([value], [4, 20], 1))
+
+
 def p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 

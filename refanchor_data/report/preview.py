@@ -5,8 +5,6 @@ from refanchor_data.report.figures.canvas import house_style
 from refanchor_data.report.figures.gallery import drawings
 
 
-def preview_png(result: Result) -> bytes | None:
-    """None for a result with no contrast to draw."""
+def preview_png(result: Result) -> bytes:
     with house_style():
-        drawing = next(drawings(result), None)
-        return drawing.png() if drawing else None
+        return next(drawings(result)).png()

@@ -26,7 +26,7 @@ from refanchor_data.report.scales import STANDARDIZED, is_anchored
 _UNCORRECTED_METHODS = ("fixed", "random_dl", "random_reml")
 
 
-def comparators(result: Result) -> Drawing | None:
+def comparators(result: Result) -> Drawing:
     rows = [
         Row(
             each.label,
@@ -37,8 +37,6 @@ def comparators(result: Result) -> Drawing | None:
         for name, each in result.comparators.items()
         if name in ESTIMATORS
     ]
-    if not rows:
-        return None
     rows += _our_rows(result)
     figure, axes = _drawn(result, rows)
     caption = (

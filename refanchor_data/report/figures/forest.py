@@ -34,10 +34,8 @@ _ROW_INCHES = 0.15
 _PAGE_INCHES = 7.8
 
 
-def forest(result: Result) -> Drawing | None:
+def forest(result: Result) -> Drawing:
     rows = sorted(Inputs.of(result).fitted_rows, key=lambda row: -row.effect)
-    if not rows:
-        return None
     level = result.analysis.level
     critical = float(ndtri(0.5 + level / 2))
     caption = (

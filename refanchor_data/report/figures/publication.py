@@ -68,8 +68,14 @@ def coverage(result: Result) -> Drawing | None:
     marks = [(x, y) for y, name in enumerate(rate.strata) if (x := implied.get(name)) is not None]
     caption = f"The rates are {rate.source}{', with Wilson intervals' if is_measured else ''}. "
     if marks:
-        x, y = zip(*marks, strict=True)
-        axes.plot(x, y, "D", color=GREEN, markersize=5, zorder=5, label="Implied by the model")
+        axes.plot(
+            *zip(*marks, strict=True),
+            "D",
+            color=GREEN,
+            markersize=5,
+            zorder=5,
+            label="Implied by the model",
+        )
         caption += "A model that describes publication well implies rates close to them."
     else:
         caption += "The model was not tested against them."

@@ -24,14 +24,12 @@ from refanchor_data.report.figures.canvas import (
     label,
     legend_above,
 )
-from refanchor_data.report.numbers import brief, fixed
+from refanchor_data.report.numbers import brief, f_statistic, fixed
 from refanchor_data.report.scales import is_anchored
 
 
-def funnel(result: Result) -> Drawing | None:
+def funnel(result: Result) -> Drawing:
     rows = Inputs.of(result).fitted_rows
-    if not rows:
-        return None
     figure, axes = canvas(3.3)
     held_out = result.literature.unpublished if result.holdout else ()
     deepest = 1.06 * max(row.se for row in (*rows, *held_out))
@@ -61,7 +59,7 @@ def funnel(result: Result) -> Drawing | None:
 
 
 def control_level(result: Result) -> Drawing | None:
-    if not is_anchored(result) or result.matched_anchor is None or not result.k:
+    if not is_anchored(result) or result.matched_anchor is None:
         return None
     contrasts, anchor = fit_inputs(result).contrasts, result.matched_anchor.anchor
     z = _control_z(contrasts, anchor)
@@ -85,7 +83,7 @@ def control_level(result: Result) -> Drawing | None:
         axes.plot(origin + unit * ends, line, "--", color=INK, linewidth=1, label="First stage")
         caption += (
             f" The first stage is the unweighted least-squares line: slope {fixed(stage.slope)} "
-            f"per anchor SD, F = {fixed(stage.f, 1)} ({stage.strength})."
+            f"per anchor SD, F = {f_statistic(stage.f)} ({stage.strength})."
         )
     slope, target = result.parameters.get("beta"), result.spec.settings.specification.target_mean
     if result.estimate is not None and slope is not None and target is None:

@@ -56,8 +56,6 @@ def estimate_blocks(result: Result, charts: Charts) -> Iterator[Block]:
 
 
 def comparison_blocks(result: Result, charts: Charts) -> Iterator[Block]:
-    if not result.comparators:
-        return
     yield (
         "These methods estimate the mean effect in trials like the published ones, "
         "and treat every contrast as independent. " + _relation(result)

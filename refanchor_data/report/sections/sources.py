@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from refanchor_data.analyses.calibration import Calibration
 from refanchor_data.analyses.result import Result
 from refanchor_data.anchors.tables import detail_tables, provenance_table, table_m5
-from refanchor_data.inputs.listing import counted, some_of
-from refanchor_data.registry.coverage import Coverage
+from refanchor_data.inputs.listing import counted
 from refanchor_data.registry.table_m4 import table_m4, table_m4_data
 from refanchor_data.report.blocks import Block, Bullets, Exhibit
-from refanchor_data.report.rates import rate_statement
+from refanchor_data.report.rates import audit_statement, rate_statement
 from refanchor_data.report.scales import is_anchored
 from refanchor_data.tabular import Table
 from refanchor_data.trials.literature import Literature
@@ -19,17 +18,18 @@ _M4 = "Table M4. The publication rate"
 
 
 def registry_blocks(result: Result) -> Iterator[Block]:
-    yield rate_statement(result)
+    yield " ".join(filter(None, [rate_statement(result), audit_statement(result)]))
     rate = result.calibration
     if rate is None:
         return
     if coverage := rate.coverage:
-        yield _cohort(coverage)
         note = (
             "Conservative counts posted results and the result publications that sponsors name; "
             "broad adds automatically linked publications. Results held only by regulators, and "
             "papers that the registry does not link, are missed."
         )
+        if drugs := coverage.cohort.drugs:
+            note += f" The cohort's drugs: {', '.join(drugs)}."
         yield Exhibit("table_m4", _M4, table_m4(coverage), note, data=table_m4_data(coverage))
     else:
         yield Exhibit("table_m4", f"{_M4} ({rate.source}, not audited)", _stated(rate))
@@ -87,18 +87,3 @@ def _stated(rate: Calibration) -> Table:
         for name, each in [("All", rate), *rate.strata.items()]
     ]
     return Table(["Stratum", "Registered", "Retrievable", "Rate", "Source"], rows)
-
-
-def _cohort(coverage: Coverage) -> str:
-    cohort = coverage.cohort
-    conditions = "any" if cohort.conditions == "any" else "; ".join(cohort.conditions)
-    years = [
-        f"{word} {year}"
-        for word, year in (("from", cohort.registered_from), ("through", cohort.registered_through))
-        if year
-    ]
-    return (
-        f"The cohort is interventional trials. Condition: {conditions}. "
-        f"Drugs: {some_of(list(cohort.drugs), 40) or 'any'}. Phases: {', '.join(cohort.phases)}. "
-        f"Status: {', '.join(cohort.statuses)}. Registered: {' '.join(years) or 'in any year'}."
-    )
