@@ -8,6 +8,8 @@ from refanchor_data.trials.effect_sizes import Summary, hedges_g, hedges_se
 from refanchor_data.trials.figures import Figures
 from refanchor_data.trials.literature import Contrast
 
+_FIELDS = frozenset(Contrast.model_fields)
+
 
 def make_contrast(rows: Sequence[int], figures: Figures, details: Details, sign: int) -> Contrast:
     """The effect is the table's where it gives one, and otherwise Hedges' g of the arms."""
@@ -21,7 +23,7 @@ def make_contrast(rows: Sequence[int], figures: Figures, details: Details, sign:
         )
         effect = hedges_g(treated, control)
         se = hedges_se(effect, treated.n, control.n)
-    fields = {role: value for role, value in figures.items() if role in Contrast.model_fields}
+    fields = {role: value for role, value in figures.items() if role in _FIELDS}
     if "treated_n" in figures and "control_n" in figures:
         fields.setdefault("total_n", figures["treated_n"] + figures["control_n"])
     return Contrast.model_validate(

@@ -111,10 +111,10 @@ def _statuses(
         return table.flags(column, yes=["published"], no=_UNPUBLISHED)
     note_unmatched(table, column, marks)
     texts, hidden = table.texts(column), matching(table, column, marks)
-    suspects = [folded(mark) for mark in (*marks, *_UNPUBLISHED)]
+    suspects = [folded(mark) for mark in (*marks, *_UNPUBLISHED, "no", "n", "false", "0")]
     for index, text in enumerate(texts):
         word = folded(text)
-        is_plain = hidden[index] or word == "published" or word.isdigit()
+        is_plain = hidden[index] or word == "published" or (word.isdigit() and word != "0")
         # Any other value counts as published, so a mistyped mark would break the holdout.
         if not is_plain and (word.startswith("unpub") or get_close_matches(word, suspects, 1, 0.8)):
             table.reject(index, column, "looks unpublished, but is not in `unpublished_marks`")

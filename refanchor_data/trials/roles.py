@@ -141,6 +141,10 @@ class _Finder:
         if found and folded_name(found[0]) == "author":
             found += self._present(["year"])
         self._table.header.require(found)
+        if found and folded_name(found[0]) == "id":
+            self._table.notes.append(
+                f"Column {found[0]} was read as the trial, so rows of one trial must share it."
+            )
         return tuple(found)
 
     def columns(self, known: Mapping[str, Sequence[str]], *, with_effects: bool) -> dict[str, str]:
@@ -188,8 +192,8 @@ class _Finder:
             return {} if _form_of(arms) == "wide" else self._precision("")
         precision = self._precision(effect)
         if "effect" not in self._declared and arms.keys() >= {*TREATED, *CONTROL}:
-            # RevMan exports this column whether or not the analysis used it.
-            if folded_name(effect) == "givmean":
+            # RevMan exports both kinds of column, whichever the analysis used.
+            if folded_name(effect) == "givmean" and any(self._table.texts(arms["treated_mean"])):
                 return {}
             if not precision:
                 self._table.notes.append(f"Column {effect} has no SE beside it and was not read.")

@@ -60,8 +60,11 @@ def test_effects_and_their_precision_are_enough_to_compare(read, header, row):
     assert (contrast.effect, contrast.se, contrast.trial) == (0.5, 0.2, "row 2")
 
 
-def test_revmans_unused_effect_columns_give_way_to_its_arms(read):
-    assert_is_edinburgh(read(f"{WIDE_HEADERS['RevMan Web']},GIV Mean,GIV SE\n{ARMS},0,0"))
+def test_of_revmans_arms_and_effects_the_filled_ones_are_read(read):
+    header = f"{WIDE_HEADERS['RevMan Web']},GIV Mean,GIV SE,Variance,Mean"
+    assert_is_edinburgh(read(f"{header}\n{ARMS},0,0,0,-20"))
+    (contrast,) = read(f"{header}\nA,,,,,,,0.5,0.2,,0.5", needs_controls=False).contrasts
+    assert (contrast.effect, contrast.se) == (0.5, 0.2)
 
 
 def test_other_names_are_mapped_and_a_wrong_match_can_be_ignored(read):

@@ -50,6 +50,7 @@ def test_the_usual_ways_to_mark_publication(read, column, shown, hidden):
         (SHOWN + HIDDEN.replace("published", "publishd"), "looks unpublished"),
         (SHOWN + HIDDEN.replace("Unpublished", "2003"), "disagrees with row 4"),
         (SHOWN.replace("2001", "") + HIDDEN, "does not say if the trial is published"),
+        (SHOWN.replace("2001", "no") + HIDDEN, "looks unpublished"),
         (HIDDEN, "every contrast is marked unpublished"),
     ],
 )
