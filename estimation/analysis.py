@@ -59,7 +59,8 @@ def analyse(
         anchor = None
     if settings.class_covariate is not None:
         influence.treatment_classes(contrasts, settings.class_covariate)
-    primary = gated_fit(dataset, settings, anchor and declared_obstacle(anchor, declarations))
+    ruled_out = declared_obstacle(anchor, declarations) if anchor else None
+    primary = gated_fit(dataset, settings, ruled_out)
     case = primary.case
     if case is None:
         return _assemble(dataset, settings, declarations, primary)
@@ -157,7 +158,7 @@ def _assemble(
     models: Sequence[Estimate] = (),
 ) -> Analysis:
     result, screening = gated.result, gated.screening
-    why = NO_ANCHOR if result.status == "reported" else "Not run, as the analysis was declined."
+    why = NO_ANCHOR if result.status == "reported" else "Not given, as the analysis was declined."
     checks = {topic.name: not_testable(topic.name, why) for topic in CHECKS}
     checks |= {check.name: check for check in gated.checks}
     shared: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimation.diagnostics.records import Check, Verdict
 from estimation.diagnostics.verdicts import not_testable, shown
@@ -19,8 +20,10 @@ def multi_start_check(fit: Fit) -> Check:
     """A clearly worse local optimum is no fault, provided that two starts agree on the best."""
     total = len(fit.starts)
     if total < 2:
-        return not_testable("multi_start", "A fit without selection has only one starting point.")
-    best = sum(start.at_optimum for start in fit.starts)
+        which = "The shape with most weight, no selection," if fit.components else "This model"
+        return not_testable("multi_start", f"{which} has only one starting point.")
+    gaps = _gaps_to_best(fit.starts)
+    best = int((gaps <= _SAME_ESTIMATE).sum())
     stuck = sum(not start.converged for start in fit.starts)
     fates = {"stopped at a worse one": total - best - stuck, "did not converge": stuck}
     rest = " and ".join(f"{count} {fate}" for fate, count in fates.items() if count)
@@ -32,7 +35,7 @@ def multi_start_check(fit: Fit) -> Check:
             f"Starts that fit equally well give estimates {shown(spread)} apart, so the data do "
             "not settle on one."
         )
-    elif (gap := _distance_to_rival(fit.starts)) > _SAME_ESTIMATE:
+    elif (gap := gaps.max()) > _SAME_ESTIMATE:
         verdict = "fail" if best < 2 else "warn"
         text = (
             f"Of {total} starts, {best} reached the best optimum, and another optimum fits nearly "
@@ -41,11 +44,12 @@ def multi_start_check(fit: Fit) -> Check:
     return Check("multi_start", verdict, text, float(best), "starts at the optimum")
 
 
-def _distance_to_rival(starts: Sequence[Start]) -> float:
+def _gaps_to_best(starts: Sequence[Start]) -> NDArray:
+    """For each start that fits nearly as well as the best, how far its estimate lies from it."""
     ends = [(s.objective, s.estimate) for s in starts if None not in (s.objective, s.estimate)]
     objectives, estimates = np.array(ends, dtype=float).T
     rivals = estimates[objectives < objectives.min() + _NEARLY_AS_GOOD]
-    return float(np.abs(rivals - estimates[objectives.argmin()]).max())
+    return np.abs(rivals - estimates[objectives.argmin()])
 
 
 def bounds_check(fit: Fit) -> Check:

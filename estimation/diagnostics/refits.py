@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimation.diagnostics.case import Case
-from estimation.diagnostics.gate import screen
+from estimation.diagnostics.gate import FEWEST_TRIALS, screen
 from estimation.diagnostics.optimum import FEWEST_DRAWS
 from estimation.diagnostics.records import Check, Refit
 from estimation.diagnostics.variants import keep_rows, moved, on_scale
@@ -90,8 +91,8 @@ def native_scale(case: Case, anchor: Anchor) -> Outcome:
     control_sd = numbers(contrasts, "control_sd", positive=True, optional=True)
     trial_sd = np.where(np.isnan(pooled_sd), control_sd, pooled_sd)
     known = ~np.isnan(trial_sd)
-    if not known.any():
-        return not_testable(name, "No contrast has an SD to turn its effect into native units."), ()
+    if why := _too_rare(case, known, "an SD to turn the effect into native units"):
+        return not_testable(name, why), ()
     scales = required_labels(contrasts, "anchor_group")
     factor = trial_sd / np.array([on_scale(anchor.sd, scale) for scale in scales])
     rescaled = replace(
@@ -114,8 +115,8 @@ def baseline_instrument(case: Case, anchor: Anchor) -> Outcome:
     if specification.instrument == "baseline":
         return not_testable(name, "The baseline is already the instrument."), ()
     known = ~np.isnan(numbers(case.dataset.contrasts, "baseline_mean", optional=True))
-    if not known.any():
-        return not_testable(name, "No contrast has the control arm's baseline mean."), ()
+    if why := _too_rare(case, known, "the control arm's baseline mean"):
+        return not_testable(name, why), ()
     # The whole literature's anchor, so that the target is the main fit's.
     dataset = keep_rows(case.dataset, known, specification)._replace(anchor=anchor)
     label, specification = (
@@ -193,6 +194,13 @@ def model_agreement(case: Case, models: Sequence[Estimate]) -> Check:
     fitted = [each.model for each in others if each.estimate is not None]
     opening = f"In the {' and '.join(fitted)} model{'s' if len(fitted) > 1 else ''}"
     return claim.check(name, opening, estimates, " and ".join(doubts))
+
+
+def _too_rare(case: Case, known: NDArray, what: str) -> str | None:
+    trials = len(np.unique(case.sample.cluster[known[case.sample.order]]))
+    if not trials:
+        return f"No trial gives {what}."
+    return f"Fewer than {FEWEST_TRIALS} trials give {what}." if trials < FEWEST_TRIALS else None
 
 
 def _among(row: Refit, case: Case) -> str:

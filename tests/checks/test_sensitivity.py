@@ -179,6 +179,10 @@ def test_a_refit_says_when_it_covers_only_some_contrasts(sound):
     dataset = sound.with_columns(control_sd=sds).dataset
     check, _ = refits.native_scale(case_of(dataset), dataset.anchor)
     assert f"({sds.size - 10} of {sds.size} contrasts)" in check.explanation
+    sds[:-5] = np.nan
+    dataset = sound.with_columns(control_sd=sds).dataset
+    check, _ = refits.native_scale(case_of(dataset), dataset.anchor)
+    assert check.verdict == "not_testable"
 
 
 @pytest.mark.parametrize("test", [anchor_test, mechanical_relevance])
@@ -223,6 +227,7 @@ def test_thin_and_unknown_strata_are_listed_but_not_tested(sound):
     ("ends", "verdict"),
     [
         ([(0.2, 0), (0.2, 0), (0.2, 0), (0.5, 9)], "pass"),
+        ([(0.2, 0), (0.2, 1e-3), (0.2, 1e-3), (0.2, 1e-3)], "pass"),
         ([(0.2, 0), (0.2, 0), (0.2, 0), (0.5, 1)], "warn"),
         ([(0.2, 0), (0.5, 9), (0.5, 9), (0.5, 9)], "warn"),
         ([(0.2, 0), (0.5, 1), (0.5, 1), (0.5, 1)], "fail"),
