@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Literal, NamedTuple, get_args
@@ -34,6 +35,14 @@ def require_finite(name: str, value: float | Mapping[str, float]) -> list[float]
     return figures
 
 
+def _length(name: str, column: ArrayLike) -> int:
+    # NumPy refuses a ragged list outright.
+    with suppress(ValueError):
+        if np.ndim(column) == 1:
+            return np.size(column)
+    raise InvalidInput(f"{name} must be a flat list with one entry per contrast")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Contrasts:
     """Published contrasts, one entry each. A positive effect is benefit; NaN is missing."""
@@ -53,14 +62,12 @@ class Contrasts:
     covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        shape = np.shape(self.effect)
-        if len(shape) != 1:
-            raise InvalidInput("effect must be a flat list with one entry per contrast")
+        size = _length("effect", self.effect)
         columns = [(f.name, getattr(self, f.name)) for f in fields(self) if f.name != "covariates"]
         for name, column in [*columns, *self.covariates.items()]:
-            if column is not None and np.shape(column) != shape:
+            if column is not None and _length(name, column) != size:
                 raise InvalidInput(
-                    f"{name} has {np.size(column)} entries and effect has {shape[0]}: "
+                    f"{name} has {np.size(column)} entries and effect has {size}: "
                     "give one per contrast"
                 )
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from estimation.inputs import Contrasts, InvalidInput
 
 _TRIALS_NAMED = 3
+# The likelihood takes sixth powers, which must not overflow.
+_LARGEST = 1e30
 
 
 def refuse_rows(contrasts: Contrasts, faulty: NDArray, problem: str) -> None:
@@ -35,6 +37,8 @@ def numbers(
     refuse_rows(contrasts, unusable, f"{name} is missing or infinite")
     if positive:
         refuse_rows(contrasts, values <= 0, f"{name} is not above 0")
+        refuse_rows(contrasts, values < 1 / _LARGEST, f"{name} is too small to be real")
+    refuse_rows(contrasts, np.abs(values) > _LARGEST, f"{name} is too large to be real")
     return values
 
 

@@ -1,0 +1,99 @@
+"""CPU time of a bootstrap refit against the paper's recipe, and how it grows with K.
+
+Run `python -m benchmarks.refit` with OMP_NUM_THREADS=1. The literatures are simulated.
+"""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from tabulate import tabulate
+
+from benchmarks.refit_agreement import SEED, resampled
+from estimation.fitting.bootstrap import bootstrap_refits
+from estimation.fitting.reference import reference_fit
+from estimation.fitting.specification import MODELS, Selection, Specification
+from estimation.inputs import Dataset
+from estimation.simulation.catalogue import SCENARIOS
+
+DRAWS, RECIPE_DRAWS = 2000, 20
+# The `strong` scenario publishes about this share of its trials.
+PUBLISHED = 0.39
+SHAPE_DRAWS: dict[Selection, int] = {
+    "none": 2000,
+    "probit": 2000,
+    "logistic": 500,
+    "step": 500,
+    "spline": 500,
+    "averaged": 500,
+    "quadratic": 50,
+}
+
+
+def literature(contrasts: int) -> Dataset:
+    drawn = replace(SCENARIOS["strong"], completed=round(contrasts / PUBLISHED)).draw(SEED)
+    return Dataset(drawn.contrasts, drawn.anchor, drawn.registry)
+
+
+def size(dataset: Dataset) -> int:
+    return np.size(dataset.contrasts.effect)
+
+
+def milliseconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return 1e3 * (time.process_time() - start)
+
+
+def per_refit(dataset: Dataset, specification: Specification, draws: int) -> float:
+    """All that a bootstrap does is counted: checking, the first fit, resampling and read-out."""
+    work = partial(bootstrap_refits, dataset, specification, draws=draws, seed=SEED)
+    return milliseconds(work) / draws
+
+
+def against_recipe(dataset: Dataset) -> str:
+    rows = []
+    for model in MODELS:
+        recipe = Specification(model=model, integration="hermite24")
+        fits = [partial(reference_fit, each, recipe) for each in resampled(dataset, RECIPE_DRAWS)]
+        slow = sum(map(milliseconds, fits)) / RECIPE_DRAWS
+        fast = per_refit(dataset, Specification(model=model), DRAWS)
+        rows.append([model, size(dataset), f"{slow:.0f}", f"{fast:.3f}", f"{slow / fast:.0f}×"])
+    return tabulate(rows, ["Model", "K", "Paper's recipe, ms", "Refit, ms", "Speed-up"], "github")
+
+
+def by_shape(dataset: Dataset) -> str:
+    times = {
+        shape: per_refit(dataset, Specification(selection=shape), draws)
+        for shape, draws in SHAPE_DRAWS.items()
+    }
+    rows = [[shape, f"{ms:.3f}", f"{ms / times['probit']:.1f}×"] for shape, ms in times.items()]
+    return tabulate(rows, ["Selection", "Refit, ms", "Against probit"], "github")
+
+
+def by_size() -> str:
+    rows = []
+    for contrasts in (100, 1000, 10_000):
+        dataset = literature(contrasts)
+        each = per_refit(dataset, Specification(), 200)
+        tracemalloc.start()
+        per_refit(dataset, Specification(model="transport", selection="averaged"), 25)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        rows.append(
+            [size(dataset), f"{each:.2f}", f"{1e3 * each / size(dataset):.2f}", round(peak)]
+        )
+    headers = ["K", "Refit, ms", "Per contrast, µs", "Peak arrays (transport, averaged), MB"]
+    return tabulate(rows, headers, "github")
+
+
+def main() -> None:
+    dataset = literature(170)
+    print(against_recipe(dataset), by_shape(dataset), by_size(), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

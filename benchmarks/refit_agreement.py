@@ -1,0 +1,54 @@
+"""How often a fast bootstrap refit reaches the optimum of the SciPy reference, on real trials.
+
+Run `python -m benchmarks.refit_agreement [DRAWS]`. It needs the examples' sources: set
+REFANCHOR_DATA to a folder that holds them.
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from tabulate import tabulate
+
+from estimation.fitting.bootstrap import bootstrap_refits
+from estimation.fitting.internal_anchor import pool_control_means
+from estimation.fitting.reference import reference_fit
+from estimation.fitting.resampling import Resampler
+from estimation.fitting.sample import prepare
+from estimation.fitting.specification import MODELS, Specification
+from estimation.inputs import Dataset, Registry
+
+SEED = 0
+
+
+def resampled(dataset: Dataset, draws: int) -> Iterator[Dataset]:
+    """The bootstrap's own draws, each written out as a literature."""
+    contrasts, anchor, registry = dataset
+    assert anchor and registry
+    sample = prepare(dataset, Specification())
+    replicates = Resampler(sample, 0.0, draws, SEED).replicates(np.arange(draws))
+    columns = {f.name: getattr(contrasts, f.name) for f in fields(contrasts)}
+    del columns["covariates"]
+    for counts, retrievable in zip(replicates.counts, replicates.retrievable, strict=True):
+        rows = np.repeat(sample.order, counts.astype(int))
+        drawn = type(contrasts)(
+            **{name: np.asarray(each)[rows] for name, each in columns.items() if each is not None}
+        )
+        mean = pool_control_means(drawn) if anchor.pooled_by == "contrasts" else anchor.mean
+        yield Dataset(
+            drawn, replace(anchor, mean=mean), Registry(retrievable[0], registry.registered)
+        )
+
+
+def compare(dataset: Dataset, specification: Specification, draws: int) -> tuple[NDArray, NDArray]:
+    """For each draw: is the fast estimate within 1e-3 of the reference, or else a better optimum?"""
+    fast = bootstrap_refits(dataset, specification, draws=draws, seed=SEED)
+    estimate, objective = np.array(
+        [reference_fit(each, specification)[:2] for each in resampled(dataset, draws)]
+    ).T
+    same = np.abs(fast.estimate - estimate) < 1e-3
+    return same, ~same & (fast.objective < objective)
