@@ -53,7 +53,7 @@ _TABLES = click.Choice(["attrition", "ledger", "near-misses", "matched-terms"])
 @click.option("--snapshot", "snapshot_id", metavar="ID", help="A project's snapshot to read.")
 @click.option(
     "--lockout-minutes",
-    type=click.FloatRange(0, 1440),
+    type=click.IntRange(0, 1440),
     default=1,
     show_default=True,
     help="How long to wait for a server that is turning connections away.",
@@ -68,7 +68,7 @@ def audit(
     cohort: str | None,
     paper: bool,
     snapshot_id: str | None,
-    lockout_minutes: float,
+    lockout_minutes: int,
     show: str | None,
     as_csv: bool,
     out: Path | None,

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 from refanchor_data.folders import Folders
-from refanchor_data.inputs.tables import read_table
 from refanchor_data.provenance.sources import Source, locate
 from refanchor_data.registry.spec import CohortSpec
 
@@ -23,6 +22,9 @@ class Evidence:
 def read_evidence(cohort: CohortSpec, folders: Folders) -> Evidence | None:
     if cohort.evidence is None:
         return None
+    # The table readers are slow to import, and most cohorts have no evidence.
+    from refanchor_data.inputs.tables import read_table
+
     file = locate(cohort.evidence, folders)
     table = read_table(file.path, expected=("nct_id", "source", "reference"))
     table.header.require(("nct_id", "source"))

@@ -1,6 +1,7 @@
 """The snapshots of a project: immutable DuckDB files, and a pointer to the current one."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,16 +11,19 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import duckdb
-from filelock import FileLock
+from filelock import Timeout
 
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.folders import Folders
 from refanchor_data.inputs.specs import Spec
+from refanchor_data.locks import named_lock
 from refanchor_data.registry.database import Connection, connect, query_records
+from refanchor_data.registry.progress import QUIET_SECONDS
 from refanchor_data.storage import json_text, write_text
 
 SNAPSHOT_SUFFIX = ".duckdb"
 _SNAPSHOT_ID = re.compile(r"snap-[0-9a-f]{12}")
+_log = logging.getLogger(__name__)
 
 
 class TableSummary(Spec):
@@ -145,10 +149,20 @@ def write_pointer(folders: Folders, pointer: Pointer) -> None:
     write_text(_pointer_path(folders), json_text(pointer.model_dump()))
 
 
-def writer_lock(folders: Folders) -> FileLock:
+@contextmanager
+def writer_lock(folders: Folders) -> Iterator[None]:
     """Held while snapshots are added or removed. Readers never wait for it."""
     folders.snapshots.mkdir(parents=True, exist_ok=True)
-    return FileLock(folders.snapshots / "writer.lock")
+    lock = named_lock(folders, "snapshots")
+    try:
+        lock.acquire(timeout=QUIET_SECONDS)
+    except Timeout:
+        _log.warning("Waiting for another refresh of this project to finish.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _stored_ids(folders: Folders) -> list[str]:

@@ -33,7 +33,7 @@ def coverage(project, snapshot_id=None):
 
 def stored_files(project):
     paths = project.folders.snapshots.rglob("*")
-    return {path.name: path.read_bytes() for path in paths if path.suffix != ".lock"}
+    return {path.name: path.read_bytes() for path in paths}
 
 
 def test_a_later_export_of_the_same_records_makes_no_snapshot(project, tmp_path):

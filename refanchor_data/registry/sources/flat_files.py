@@ -16,7 +16,7 @@ from refanchor_data.errors import InputError
 from refanchor_data.provenance.hashing import content_sha256, file_sha256
 from refanchor_data.registry.checks import require_columns
 from refanchor_data.registry.progress import byte_progress
-from refanchor_data.registry.sources.interface import TableFile, missing_tables
+from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
 from refanchor_data.registry.tables import TABLES
 
 _CHUNK_BYTES = 1 << 20
@@ -40,11 +40,7 @@ class ExportFolder:
             with path.open("rb") as stream:
                 files.append(TableFile(table, path, _header(stream, str(path)), str(path)))
         require_columns(self.label, {file.table: file.header for file in files})
-        sizes = [file.path.stat().st_size for file in files]
-        with byte_progress(f"Loading {self.label}", sum(sizes)) as progress:
-            for file, size in zip(files, sizes, strict=True):
-                yield file
-                progress.update(size)
+        yield from with_progress(self.label, files)
 
     def _paths(self) -> dict[str, Path]:
         paths = {table.name: self.path / f"{table.name}.txt" for table in TABLES}

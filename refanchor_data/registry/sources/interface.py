@@ -1,10 +1,11 @@
 """What the loader needs from a source."""
 
-from collections.abc import Collection, Generator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from refanchor_data.registry.progress import byte_progress
 from refanchor_data.registry.tables import TABLES
 
 
@@ -32,3 +33,11 @@ class RegistrySource(Protocol):
 
 def missing_tables(found: Collection[str]) -> list[str]:
     return [table.name for table in TABLES if not table.may_be_absent and table.name not in found]
+
+
+def with_progress(label: str, files: list[TableFile]) -> Iterator[TableFile]:
+    sizes = [file.path.stat().st_size for file in files]
+    with byte_progress(f"Loading {label}", sum(sizes)) as progress:
+        for file, size in zip(files, sizes, strict=True):
+            yield file
+            progress.update(size)

@@ -18,7 +18,7 @@ from refanchor_data.registry.checks import require_columns
 from refanchor_data.registry.database import sql_text
 from refanchor_data.registry.progress import byte_progress
 from refanchor_data.registry.sources.copy_stream import copy_to_file
-from refanchor_data.registry.sources.interface import TableFile, missing_tables
+from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
 from refanchor_data.registry.tables import TABLES
 
 SCHEMA = "ctgov"
@@ -26,7 +26,7 @@ FIRST_WAIT_SECONDS = 2.0
 _LONGEST_WAIT_SECONDS = 600.0
 _ATTEMPTS = 3
 # A URL may override these. The keepalives notice a dead peer within two minutes.
-_CONNECTION_DEFAULTS = {
+_CONNECTION_DEFAULTS: dict[str, str | int | None] = {
     "connect_timeout": 30,
     "keepalives_idle": 60,
     "keepalives_interval": 10,
@@ -64,12 +64,7 @@ class PostgresSource:
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
         """Everything is copied before anything is loaded, to keep the transaction short."""
-        files = self._pull_patiently(scratch)
-        sizes = [file.path.stat().st_size for file in files]
-        with byte_progress(f"Loading {self.label}", sum(sizes)) as progress:
-            for file, size in zip(files, sizes, strict=True):
-                yield file
-                progress.update(size)
+        yield from with_progress(self.label, self._pull_patiently(scratch))
 
     def _pull_patiently(self, scratch: Path) -> list[TableFile]:
         """A lock-out is waited out; a dropped or failed connection gets a few attempts."""
@@ -110,7 +105,8 @@ class PostgresSource:
             connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
             connection.read_only = True
             connection.execute(sql_text("postgres/session"))
-            found = dict(connection.execute(sql_text("postgres/columns"), [SCHEMA]).fetchall())
+            catalog = connection.execute(sql_text("postgres/columns"), [SCHEMA])
+            found: dict[str, list[str]] = dict(catalog.fetchall())
             if missing := missing_tables(found):
                 raise InputError(
                     f"{self.label}: the schema {SCHEMA} has no table {', '.join(missing)}. Name "
