@@ -21,8 +21,17 @@ from estimation.fitting.resampling import Resampler
 from estimation.fitting.sample import prepare
 from estimation.fitting.specification import MODELS, Specification
 from estimation.inputs import Dataset, Registry
+from refanchor_data.analyses.gather import gather_inputs
+from refanchor_data.anchors.build import update_anchor
+from refanchor_data.scaffold import create_project
 
 SEED = 0
+ANALYSES = (
+    ("antidepressants", "antidepressants"),
+    ("psychotherapy", "bdi2"),
+    ("psychotherapy", "hdrs17"),
+    ("insomnia_cbt", "paper_anchor"),
+)
 
 
 def resampled(dataset: Dataset, draws: int) -> Iterator[Dataset]:
@@ -45,10 +54,34 @@ def resampled(dataset: Dataset, draws: int) -> Iterator[Dataset]:
 
 
 def compare(dataset: Dataset, specification: Specification, draws: int) -> tuple[NDArray, NDArray]:
-    """For each draw: is the fast estimate within 1e-3 of the reference, or else a better optimum?"""
+    """For each draw: is the fast estimate within 1e-3 of the reference, or else better?"""
     fast = bootstrap_refits(dataset, specification, draws=draws, seed=SEED)
     estimate, objective = np.array(
         [reference_fit(each, specification)[:2] for each in resampled(dataset, draws)]
     ).T
     same = np.abs(fast.estimate - estimate) < 1e-3
     return same, ~same & (fast.objective < objective)
+
+
+def real_literature(example: str, analysis: str) -> Dataset:
+    with tempfile.TemporaryDirectory() as folder:
+        project = create_project(Path(folder), example)
+        spec = project.spec.analyses[analysis]
+        update_anchor(spec.anchor.name, project)
+        return gather_inputs(project, spec).dataset()
+
+
+def main(draws: int = 400) -> None:
+    rows = []
+    for example, analysis in ANALYSES:
+        dataset = real_literature(example, analysis)
+        for model in MODELS:
+            same, better = compare(dataset, Specification(model=model), draws)
+            reached = same | better
+            counts = [same.sum(), better.sum(), (~reached).sum()]
+            rows.append([f"{example}, {analysis}", model, *counts, f"{reached.mean():.1%}"])
+    print(tabulate(rows, ["Analysis", "Model", "Same", "Better", "Worse", "Reached"], "github"))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,7 +1,6 @@
 """The `refanchor` command. Commands import the library in their bodies, so help stays quick."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import click
 
@@ -32,7 +31,7 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        if name not in _COMMANDS or not find_spec(f"{__name__}.{name}"):
+        if name not in _COMMANDS:
             return None
         return getattr(import_module(f"{__name__}.{name}"), name)
 

@@ -3,12 +3,11 @@
 import textwrap
 from collections import Counter
 
-from refanchor_data.report.answer import headline
-
 from estimation.diagnostics.catalogue import CHECKS, QUESTIONS, Topic
 from estimation.diagnostics.records import Check, Range
 from estimation.results import Estimate, Holdout
 from refanchor_data.analyses.result import Result
+from refanchor_data.report.answer import headline
 from refanchor_data.tabular import display
 from refanchor_data.trials.tables import warnings_of
 
