@@ -71,7 +71,7 @@ def real_literature(example: str, analysis: str) -> Dataset:
         return gather_inputs(project, spec).dataset()
 
 
-def main(draws: int = 400) -> None:
+def main(draws: int = 1000) -> None:
     rows = []
     for example, analysis in ANALYSES:
         dataset = real_literature(example, analysis)

@@ -36,7 +36,7 @@ class _Shape(NamedTuple):
 
 
 def fit(dataset: Dataset, specification: Specification = _DEFAULT) -> Fit:
-    """Fit from four starts. Nothing is gated here, and a failure to converge is not an error."""
+    """Fit from every start. Nothing is gated here, and a failure to converge is not an error."""
     sample = prepare(dataset, specification)
     solver = Solver(Stack([sample]), specification)
     observed = solver.observed

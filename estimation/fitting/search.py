@@ -1,6 +1,7 @@
 """Finding each replicate's optimum under one selection shape."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,10 @@ from numpy.typing import NDArray
 from estimation.fitting.newton import Box, Minimum, minimize
 from estimation.fitting.objective import Cases, Evaluation, Objective
 from estimation.fitting.shapes import START_SLOPES
-from estimation.fitting.starts import starting_points
+from estimation.fitting.starts import at_odds_with_anchor, starting_points
+
+# Some rows of the cases, and a starting point for each.
+Attempt = tuple[NDArray, NDArray]
 
 # Newton decrements. The last step squares them, so both are far inside the figures reported.
 _FINE, _COARSE = 1e-8, 1e-4
@@ -59,9 +63,23 @@ def from_every_start(objective: Objective, cases: Cases, tolerance: float = _FIN
     repeated = cases.take(np.tile(np.arange(size), len(slopes)))
     start = starting_points(objective.likelihood, repeated, np.repeat(slopes, size))
     found = descend(objective, repeated, start, tolerance)
-    return [
+    searches = [
         Minimum(*parts) for parts in zip(*(np.split(a, len(slopes)) for a in found), strict=True)
     ]
+    return searches + [
+        _improved(objective, cases, [attempt], _unknown(start[:size]), tolerance)
+        for attempt in _with_slope_reversed(objective, cases)
+    ]
+
+
+def _with_slope_reversed(objective: Objective, cases: Cases) -> list[Attempt]:
+    rows = at_odds_with_anchor(objective.likelihood, cases)
+    start = partial(starting_points, objective.likelihood, cases.take(rows), reverse=True)
+    return [(rows, start(np.full(len(rows), slope))) for slope in START_SLOPES[2:] if len(rows)]
+
+
+def _unknown(point: NDArray) -> Minimum:
+    return Minimum(point.copy(), np.full(len(point), np.inf), np.zeros(len(point), dtype=bool))
 
 
 def best_of(searches: Sequence[Minimum]) -> Minimum:
@@ -110,7 +128,7 @@ def from_few_starts(
         # A curved index has optima of more kinds than these.
         return best_of(from_every_start(objective, cases, _COARSE))
 
-    def cold(slope: float, rows: NDArray) -> tuple[NDArray, NDArray]:
+    def cold(slope: float, rows: NDArray) -> Attempt:
         return rows, starting_points(likelihood, cases.take(rows), np.full(len(rows), slope))
 
     _, weak, strong, threshold = START_SLOPES
@@ -119,8 +137,8 @@ def from_few_starts(
     linear = "gamma1" in objective.names
     if linear:
         first.append(cold(threshold, everyone))
-    unknown = Minimum(first[0][1].copy(), np.full(size, np.inf), np.zeros(size, dtype=bool))
-    found = _improved(objective, cases, first, unknown)
+    first += _with_slope_reversed(objective, cases)
+    found = _improved(objective, cases, first, _unknown(first[0][1]))
 
     doubtful = ~found.converged | (unselected.value < found.value + _COARSE)
     beaten = np.flatnonzero(~found.converged | (unselected.value < found.value - _COARSE))
@@ -135,12 +153,13 @@ def from_few_starts(
 def _improved(
     objective: Objective,
     cases: Cases,
-    attempts: Sequence[tuple[NDArray, NDArray]],
+    attempts: Sequence[Attempt],
     found: Minimum,
+    tolerance: float = _COARSE,
 ) -> Minimum:
-    """Run all attempts, each some rows and their starts, together, and keep each row's best."""
+    """Run all attempts together, and keep each row's best."""
     rows, starts = map(np.concatenate, zip(*attempts, strict=True))
-    ends, offset = descend(objective, cases.take(rows), starts, _COARSE), 0
+    ends, offset = descend(objective, cases.take(rows), starts, tolerance), 0
     for rows, _ in attempts:
         attempt = ends.take(slice(offset, offset := offset + len(rows)))
         for whole, best in zip(found, best_of([found.take(rows), attempt]), strict=True):

@@ -10,18 +10,34 @@ from estimation.fitting.objective import Cases
 from estimation.fitting.stack import combined, rows_of
 
 _RATE_WITHOUT_REGISTRY = 0.7
+# Standard errors of the mean published control level.
+_CLEAR_GAP = 3.0
 
 
-def starting_points(likelihood: Likelihood, cases: Cases, slope: NDArray) -> NDArray:
+def at_odds_with_anchor(likelihood: Likelihood, cases: Cases) -> NDArray:
+    """The cases whose trials lie on the side of the anchor that selection should disfavour.
+
+    `joint` can explain that only by reversing the slope, which is an optimum of its own.
+    """
+    joint = likelihood.specification.model == "joint"
+    if not (joint and likelihood.has_slope and likelihood.shape.bounds):
+        return np.zeros(0, dtype=np.intp)
+    effect, _, z, shares = _columns(likelihood, cases)
+    z_mean = np.vecdot(shares, z)
+    centred = z - z_mean[:, None]
+    squared_error = np.vecdot(shares, centred**2) / cases.weights.sum(axis=1)
+    disfavoured = z_mean * np.vecdot(shares, centred * effect) < 0
+    return np.flatnonzero(disfavoured & (z_mean**2 > _CLEAR_GAP**2 * squared_error))
+
+
+def starting_points(
+    likelihood: Likelihood, cases: Cases, slope: NDArray, *, reverse: bool = False
+) -> NDArray:
     """For each case, the published moments with the truncation that its slope implies undone.
 
     Selection on the effect leaves the regression of Z on Y as it was, which gives Z's moments.
     """
-    stack = likelihood.stack
-    effect, se, z = (rows_of(each, cases.literature) for each in (stack.effect, stack.se, stack.z))
-    if len(likelihood.fixed_names) > 1:
-        z = z - combined(cases.fixed[:, 1:], rows_of(stack.in_group, cases.literature))
-    shares = cases.weights / cases.weights.sum(axis=1, keepdims=True)
+    effect, se, z, shares = _columns(likelihood, cases)
 
     def mean(values: NDArray) -> NDArray:
         return np.vecdot(shares, values)
@@ -49,6 +65,8 @@ def starting_points(likelihood: Likelihood, cases: Cases, slope: NDArray) -> NDA
     )
 
     joint = likelihood.specification.model == "joint"
+    if reverse:
+        beta = -beta / 2
     values = {
         "delta": effect_mean - beta * completed_mean,
         "tau_squared": np.maximum(variance - beta**2 * z_variance - noise, 0.2 * noise),
@@ -60,3 +78,12 @@ def starting_points(likelihood: Likelihood, cases: Cases, slope: NDArray) -> NDA
     offsets = (quantiles - quantile[:, None]) * likelihood.shape.unit
     values |= zip(likelihood.intercept_names, intercept + offsets.T, strict=True)
     return np.column_stack([values.get(name, 0 * slope) for name in likelihood.parameters])
+
+
+def _columns(likelihood: Likelihood, cases: Cases) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """Each case's effects, SEs and control levels, and its contrasts' shares of the weight."""
+    stack = likelihood.stack
+    effect, se, z = (rows_of(each, cases.literature) for each in (stack.effect, stack.se, stack.z))
+    if len(likelihood.fixed_names) > 1:
+        z = z - combined(cases.fixed[:, 1:], rows_of(stack.in_group, cases.literature))
+    return effect, se, z, cases.weights / cases.weights.sum(axis=1, keepdims=True)

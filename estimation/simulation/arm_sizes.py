@@ -17,5 +17,6 @@ _SD = np.sqrt(1 - np.diff(_LIMITS * _DENSITY)[0] - _MEAN**2)
 
 def draw_arm_sizes(count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
     """The sizes, and their logarithms standardized to mean 0 and SD 1 before publication."""
-    deviates = ndtri(random.uniform(*ndtr(_LIMITS), count))
+    low, high = ndtr(_LIMITS)
+    deviates = ndtri(random.uniform(low, high, count))
     return _MEDIAN * np.exp(_LOG_SD * deviates), (deviates - _MEAN) / _SD

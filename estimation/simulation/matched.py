@@ -96,6 +96,7 @@ class Matched:
     def _pooled(self, z: Floats) -> Floats:
         """One mean per anchor group, weighted as the internal anchor is."""
         group, weight = self._process.sample.group, self._process.sample.pooling_weight
+        assert weight is not None
         return np.bincount(group, weight * z) / np.bincount(group, weight)
 
     def _with_levels(

@@ -84,7 +84,7 @@ def wilson_interval(successes: int, trials: int, level: float = 0.95) -> tuple[f
 
 
 def _mean(values: ArrayLike) -> float | None:
-    return float(np.mean(values)) if np.size(values) else None
+    return float(np.mean(np.asarray(values))) if np.size(values) else None
 
 
 def _standard_error(values: ArrayLike) -> float | None:

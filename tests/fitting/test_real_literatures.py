@@ -1,11 +1,14 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from benchmarks.refit_agreement import compare
-from estimation.fitting.bootstrap import bootstrap
+from benchmarks.refit_agreement import SEED, compare, resampled
+from estimation.diagnostics.optimum import multi_start_check
+from estimation.fitting.bootstrap import bootstrap, bootstrap_refits
 from estimation.fitting.internal_anchor import pool_control_means
 from estimation.fitting.point import fit
+from estimation.fitting.reference import reference_fit
 from estimation.fitting.refit import refit
 from estimation.fitting.specification import MODELS, Specification
 
@@ -24,6 +27,20 @@ def test_bootstrap_refits_reach_the_reference_optimum(real_literature, real_name
     same, better = compare(real_literature(real_name), Specification(model=model), draws=6)
     assert (same | better).all()
     assert same.any()
+
+
+def test_joint_finds_the_reversed_slope_where_the_anchor_contradicts_the_trials(real_literature):
+    dataset, joint = real_literature("psychotherapy_hdrs17"), Specification(model="joint")
+    assert multi_start_check(fit(dataset, joint)).verdict == "fail"
+
+    draws = bootstrap_refits(dataset, joint, draws=80, seed=SEED)
+    reversed_draws = np.flatnonzero(draws.parameters["beta"] < 0)
+    literatures = list(resampled(dataset, 80))
+    assert 72 in reversed_draws
+    for draw in (*reversed_draws[:3], 72):
+        reference = reference_fit(literatures[draw], joint).objective
+        assert draws.objective[draw] < reference + 1e-3
+        assert fit(literatures[draw], joint).objective < reference + 1e-3
 
 
 @pytest.mark.parametrize(
