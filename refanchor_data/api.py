@@ -15,6 +15,7 @@ from refanchor_data.errors import InputError, RunError
 from refanchor_data.project import Project, load_project
 from refanchor_data.report.write import write_report
 from refanchor_data.trials.load import read_literature_file
+from refanchor_data.trials.spec import TableSpec
 
 __all__ = [
     "Analysis",
@@ -31,6 +32,7 @@ __all__ = [
     "RunError",
     "Settings",
     "Specification",
+    "TableSpec",
     "analyse",
     "build_anchor",
     "compare",

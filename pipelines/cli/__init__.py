@@ -1,5 +1,7 @@
 """The `refanchor` command. Commands import the library in their bodies, so help stays quick."""
 
+import io
+import sys
 from importlib import import_module
 
 import click
@@ -48,3 +50,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="refanchor-data")
 def main() -> None:
     """Reference-anchored meta-analysis, from registry to report."""
+    # Redirected output on Windows is in a code page that has no Greek letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")

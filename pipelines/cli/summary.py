@@ -19,7 +19,7 @@ def result_summary(result: Result) -> str:
     title = display(result.title) + (" [SIMULATED]" if result.simulated else "")
     facts = estimate_facts(result.analysis, result.holdout, result.literature.outcome.unit)
     if result.true_effect is not None:
-        facts.append(("True effect (simulated)", f"{result.true_effect:.3f}"))
+        facts.append(("True effect (simulated)", f"{result.true_effect:z.3f}"))
     if result.anchor:
         facts.append(("Anchor", result.anchor.label))
     if rate := result.calibration:
@@ -46,14 +46,14 @@ def estimate_facts(fit: Estimate, holdout: Holdout | None, unit: str) -> list[tu
         scale = f" on {native.scale}" if native.scale else ""
         facts.append((f"  in {unit}{scale}", _figure(native.estimate, native.interval, fit)))
     if parts := fit.decomposition:
-        facts.append(("Selection correction", f"{parts.selection_correction:.3f}"))
-        facts.append(("Target shift", f"{parts.target_shift:.3f}"))
+        facts.append(("Selection correction", f"{parts.selection_correction:z.3f}"))
+        facts.append(("Target shift", f"{parts.target_shift:z.3f}"))
     if holdout:
         held = {True: "; inside the interval", False: "; outside the interval", None: ""}
         facts.append(
             (
                 "Held-out benchmark",
-                f"{holdout.benchmark.estimate:.3f} with {holdout.unpublished.k} unpublished "
+                f"{holdout.benchmark.estimate:z.3f} with {holdout.unpublished.k} unpublished "
                 f"contrasts added{held[holdout.interval_holds_benchmark]}",
             )
         )
@@ -76,8 +76,8 @@ def fact_lines(facts: list[tuple[str, str]]) -> str:
 
 def _figure(value: float, interval: Range | None, fit: Estimate) -> str:
     if interval is None:
-        return f"{value:.3f}"
-    return f"{value:.3f} ({fit.level * 100:g}% interval {interval[0]:.3f} to {interval[1]:.3f})"
+        return f"{value:z.3f}"
+    return f"{value:z.3f} ({fit.level * 100:g}% interval {interval[0]:z.3f} to {interval[1]:z.3f})"
 
 
 def _checks(result: Result) -> str:

@@ -79,7 +79,7 @@ def test_an_estimate_is_materialized_in_the_ui_with_its_checks(page, tmp_path, e
         page.goto(f"{url}/assets/estimate/demo")
         expect(page.get_by_text(result["provenance"]["id"]).first).to_be_visible()
         page.get_by_role("tab", name="Checks").click()
-        page.get_by_text("first_stage_relevance").click()
+        page.get_by_text("first_stage_relevance").first.click()
         expect(page.get_by_text(f"F = {result['first_stage_f']:.1f}").first).to_be_visible()
 
 
