@@ -16,7 +16,7 @@ _NO_NATIVE_SCALE = Obstacle(
     "no_native_scale", "The outcome is declared to have no native scale that a clinician can read."
 )
 _NEARLY_COMPLETE = 0.9
-_SOURCES = {"audited": "an audit of the registry", "cited": "cited registry counts"}
+_SOURCES = {"audited": "an audit of the registry", "cited": "a cited source"}
 
 
 def declared_obstacle(anchor: Anchor, declarations: Declarations) -> Obstacle | None:

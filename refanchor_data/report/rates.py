@@ -33,9 +33,12 @@ def rate_statement(result: Result) -> str:
             f"The publication rate of {share} was assumed, not measured, and given the weight of "
             f"{counts} trials. Reason: {basis}"
         )
-    found = f"{counts} registered trials ({share}) had a retrievable result"
     if rate.coverage is None:
-        return f"The publication rate was cited, not audited here: {found}. Source: {basis}"
+        return (
+            f"The publication rate of {share} was cited, not audited here, and entered as "
+            f"{counts} registered trials. Source: {basis}"
+        )
+    found = f"{counts} registered trials ({share}) had a retrievable result"
     snapshot = rate.coverage.snapshot
     registry = "a simulated registry" if snapshot.simulated else "ClinicalTrials.gov, through AACT"
     return (

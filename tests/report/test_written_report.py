@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -9,6 +10,7 @@ from estimation.diagnostics.catalogue import CHECKS, QUESTIONS
 from refanchor_data.analyses.result import Result
 from refanchor_data.report.methods import methods_paragraph
 from refanchor_data.report.preview import preview_png
+from refanchor_data.report.sections.diagnostics import model_blocks
 from refanchor_data.report.write import write_report
 
 ALWAYS = {"forest", "funnel", "comparators"}
@@ -157,3 +159,13 @@ def test_ten_thousand_contrasts_give_a_small_page(analysed, tmp_path, page_of, r
 def test_the_preview_is_a_small_png(analysed, name):
     image = preview_png(analysed(name))
     assert image.startswith(b"\x89PNG") and len(image) < 60_000
+
+
+def test_another_models_own_warning_stands_beside_its_figure(analysed, altered):
+    result = analysed("audited")
+    models = tuple(
+        each if each.model == result.model else replace(each, warnings=("A rival optimum.",))
+        for each in result.analysis.models
+    )
+    rows = next(model_blocks(altered(result, models=models))).table.rows
+    assert [row[-1].endswith("A rival optimum.") for row in rows] == [False, True, True]

@@ -56,7 +56,7 @@ def sensitivity(result: Result) -> Drawing | None:
         bottom = 0.55 + _PANEL_INCHES * (panel_rows - 1 - index // 2)
         axes = add_panel(figure, 0.7 + 3.4 * (index % 2), bottom, 2.7, _PANEL_INCHES - 0.6)
         _draw(axes, result, curve)
-        axes.set_xlabel(curve.label.split(",")[0], size=8)
+        axes.set_xlabel(curve.label.partition(", as ")[0], size=8)
         panels.append(axes)
     shown = [end for axes in panels for end in axes.get_ylim()]
     for axes in panels:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from estimation.diagnostics.catalogue import CHECKS, QUESTIONS, Topic
 from estimation.diagnostics.records import Verdict
-from estimation.results import Analysis
+from estimation.results import Analysis, Estimate
 from refanchor_data.analyses.result import Result
 from refanchor_data.inputs.listing import counted
 from refanchor_data.report.blocks import Block, Bullets, Checklist, Exhibit
@@ -88,9 +88,7 @@ def _models(result: Result) -> Exhibit:
             f"{each.model} (primary)" if each.model == result.model else each.model,
             each.estimate,
             *limits(each.interval),
-            f"Declined. {each.reason}"
-            if each.reason
-            else f"Maximizes {MODEL_SUMMARIES[each.model]}.",
+            _remark(each, result.analysis),
         ]
         for each in result.analysis.models
     ]
@@ -99,6 +97,14 @@ def _models(result: Result) -> Exhibit:
     if has_internal_anchor(result):
         note = "The joint model needs an independent anchor, so its figure means nothing here."
     return Exhibit("models", "Models", Table(header, rows), note)
+
+
+def _remark(model: Estimate, analysis: Analysis) -> str:
+    """The checks are of the primary model, so another model's own warnings stand here."""
+    if model.reason:
+        return f"Declined. {model.reason}"
+    own = [text for text in model.warnings if text not in analysis.warnings]
+    return " ".join([f"Maximizes {MODEL_SUMMARIES[model.model]}.", *own])
 
 
 def _refits(analysis: Analysis) -> Exhibit:
