@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+from refanchor_data.api import TableSpec
+from refanchor_data.scaffold import create_project
+
 LITERATURES = ["antidepressants", "psychotherapy_bdi2", "psychotherapy_hdrs17", "insomnia_cbt"]
 ANCHOR = ["--anchor-mean", 24, "--anchor-sd", 8, "--better", "lower"]
 
@@ -96,3 +99,19 @@ def test_fit_does_not_load_dagster(table):
     loaded = modules_loaded_by("fit", table, *ANCHOR, "--registry", "150/300", "--bootstrap", 0)
     assert "numpy" in loaded
     assert not loaded & {"dagster", "matplotlib"}
+
+
+def test_the_madrs_literature_is_declined_without_a_number(real_sources, refanchor, tmp_path):
+    literature = create_project(tmp_path, "antidepressants").spec.literatures["madrs"]
+    reading = literature.model_dump_json(include=set(TableSpec.model_fields), exclude_unset=True)
+    (tmp_path / "madrs.yaml").write_text(reading)
+    outcome = refanchor(
+        *("fit", real_sources / "cipriani2018.xlsx", "--table-spec", tmp_path / "madrs.yaml"),
+        *("--anchor-mean", 18, "--anchor-sd", 10, "--registry", "190/241", "--better", "lower"),
+        "--json",
+    )
+    fit = json.loads(outcome.stdout)
+    assert outcome.exit_code == 0
+    assert (fit["status"], fit["k"], round(fit["first_stage_f"], 1)) == ("declined", 41, 2.9)
+    assert "weak" in fit["reason"]
+    assert (fit["estimate"], fit["interval"], fit["parameters"]) == (None, None, {})

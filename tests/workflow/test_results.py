@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -154,10 +155,14 @@ def test_an_unreadable_result_is_named_and_stops_pruning(content, cause, world):
     assert str(path) in str(refusal.value)
 
 
-def test_a_project_and_result_of_format_1_still_open_whole(tmp_path, refanchor):
-    path = STORED / "stored_result.json"
+@pytest.mark.parametrize("name", ["reported", "declined"])
+def test_a_project_and_result_of_format_1_still_open_whole(name, tmp_path, refanchor):
+    folder = shutil.copytree(STORED, tmp_path / "project")
+    path = folder / f"{name}.json"
     result = read_result(path)
+    assert result.status == name
     assert result.model_dump(mode="json", exclude_unset=True) == json.loads(path.read_bytes())
-    assert load_project(STORED).spec.analyses[result.name] == result.spec
+    assert load_project(folder).spec.analyses[name] == result.spec
     assert result.title in write_report(result, tmp_path).read_text(encoding="utf-8")
-    assert refanchor("rebuild", path).exit_code == 0
+    refanchor("snapshot", "refresh", "--project", folder)
+    assert refanchor("rebuild", path, "--project", folder).exit_code == 0
