@@ -31,6 +31,6 @@ def demo(folder: Path, as_json: bool) -> None:
             f"{project.folders.spec_file}: this project is not the demo, and it was left as it "
             "is. Name another folder."
         )
-    run_and_summarize(project, [DEMO], None, as_json)
+    run_and_summarize(project, [], None, as_json)
     if not as_json:
         click.echo(f"\nSee it in Dagster: {command_line('ui', folder)}")
