@@ -80,8 +80,11 @@ class Drawing:
         return Chart(self.name, self.title, self.caption, _MEASURING_FONT.sub(_SHOWN_FONT, svg))
 
     def png(self) -> bytes:
+        """Drawn in a wider font than the SVG is shown in, so the margins must give way."""
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
+        self.figure.savefig(
+            buffer, format="png", dpi=100, bbox_inches="tight", metadata={"Software": None}
+        )
         return buffer.getvalue()
 
 
