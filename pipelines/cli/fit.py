@@ -1,8 +1,10 @@
 """`refanchor fit`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING
 
 import click
@@ -13,7 +15,8 @@ from refanchor_data.errors import InputError
 
 if TYPE_CHECKING:
     from estimation.fitting.specification import Model, Selection
-    from estimation.inputs import Better
+    from estimation.inputs import Anchor, Better
+    from refanchor_data.trials.literature import Contrast
 
 Figure = float | dict[str, float]
 _SELECTIONS = ("probit", "quadratic", "logistic", "step", "spline", "none", "averaged")
@@ -126,13 +129,15 @@ def fit(
     scales = [row.scale or "" for row in extraction.published]
     by_scale = _is_by_scale(file, scales, [mean, sd, se])
     try:
+        anchor = Anchor(mean=mean, sd=sd, se=se, better=better)
+        _require_same_measure(file, extraction.published, anchor)
         contrasts = replace(extraction.arrays(), anchor_group=scales if by_scale else None)
         specification = Specification(
             model=model, selection=selection, outcome_covariates=tuple(contrasts.covariates)
         )
         result = estimate(
             contrasts,
-            Anchor(mean=mean, sd=sd, se=se, better=better),
+            anchor,
             Registry(*counts) if counts else None,
             Settings(specification=specification, draws=draws, seed=seed, level=level),
         )
@@ -170,3 +175,24 @@ def _is_by_scale(file: Path, scales: list[str], figures: list[Figure | None]) ->
             "differ, give --anchor-mean SCALE=M for each."
         )
     return bool(by_scale)
+
+
+def _require_same_measure(file: Path, rows: "Sequence[Contrast]", anchor: "Anchor") -> None:
+    """Flags declare no unit, so only size can show hours given against minutes."""
+    from estimation.diagnostics.variants import on_scale
+    from refanchor_data.anchors.magnitude import is_out_of_scale
+
+    odd = [
+        level
+        for row in rows
+        if (level := row.control_mean) is not None
+        and is_out_of_scale(
+            level, *(on_scale(f, row.scale or "") for f in (anchor.mean, anchor.sd))
+        )
+    ]
+    if len(odd) > len(rows) / 2:
+        raise InputError(
+            f"{file}: the control means are typically {median(odd):.4g}, which is out of scale "
+            "with the anchor. Give --anchor-mean and --anchor-sd in the table's unit, and check "
+            "that the means are not changes from baseline."
+        )

@@ -36,6 +36,9 @@ def estimate_facts(fit: Estimate, holdout: Holdout | None, unit: str) -> list[tu
         facts.append(("First-stage F", f"{fit.first_stage_f:.1f}"))
     if fit.naive:
         facts.append(("Uncorrected average", _figure(fit.naive.estimate, fit.naive.interval, fit)))
+    if parts := fit.decomposition:
+        facts.append(("  less for selection", f"{parts.selection_correction:z.3f}"))
+        facts.append(("  less for the target", f"{parts.target_shift:z.3f}"))
     if fit.estimate is not None:
         facts.append((f"Estimate ({fit.model})", _figure(fit.estimate, fit.interval, fit)))
         if fit.interval_with_anchor:
@@ -45,9 +48,6 @@ def estimate_facts(fit: Estimate, holdout: Holdout | None, unit: str) -> list[tu
     for native in fit.native:
         scale = f" on {native.scale}" if native.scale else ""
         facts.append((f"  in {unit}{scale}", _figure(native.estimate, native.interval, fit)))
-    if parts := fit.decomposition:
-        facts.append(("Selection correction", f"{parts.selection_correction:z.3f}"))
-        facts.append(("Target shift", f"{parts.target_shift:z.3f}"))
     if holdout:
         held = {True: "; inside the interval", False: "; outside the interval", None: ""}
         facts.append(

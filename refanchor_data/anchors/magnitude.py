@@ -29,7 +29,11 @@ def magnitude_notes(
         members = [row for row in members if getattr(row, mean_field) is not None]
         anchor = f"the anchor{f' for {figure.group}' if figure.group else ''}"
         figures_text = f"{figure.mean:.4g} {unit} (SD {figure.sd:.3g})"
-        odd = [row for row in members if _is_out_of_scale(getattr(row, mean_field), figure)]
+        odd = [
+            row
+            for row in members
+            if is_out_of_scale(getattr(row, mean_field), figure.mean, figure.sd)
+        ]
         if len(odd) > len(members) / 2:
             typical = median(getattr(row, mean_field) for row in odd)
             raise Disagreement(
@@ -51,6 +55,6 @@ def magnitude_notes(
     return notes
 
 
-def _is_out_of_scale(level: float, figure: Figure) -> bool:
-    is_fraction = figure.mean > _CLEARLY_POSITIVE * figure.sd and level < _FRACTION * figure.mean
-    return is_fraction or abs(level - figure.mean) > _FAR * figure.sd
+def is_out_of_scale(level: float, mean: float, sd: float) -> bool:
+    is_fraction = mean > _CLEARLY_POSITIVE * sd and level < _FRACTION * mean
+    return is_fraction or abs(level - mean) > _FAR * sd

@@ -46,6 +46,13 @@ def test_one_mean_for_two_scales_is_pointed_out(reference_data, refanchor):
     assert "no figure for the scale HAMD21" in incomplete.stderr
 
 
+def test_an_anchor_in_another_unit_is_refused(table, refanchor):
+    in_hours = ["--anchor-mean", 0.4, "--anchor-sd", 0.13, "--better", "lower"]
+    outcome = refanchor("fit", table, *in_hours, "--registry", "150/300")
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert "in the table's unit" in outcome.stderr
+
+
 def test_the_seed_alone_decides_the_interval(table, refanchor):
     def interval(seed):
         arguments = ["--registry", "150/300", "--bootstrap", 50, "--seed", seed, "--json"]
