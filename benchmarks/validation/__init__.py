@@ -1,0 +1,1 @@
+"""The study behind docs/validation.md. `python -m benchmarks.validation` runs it."""

@@ -1,0 +1,97 @@
+"""The example projects, analysed as a user would, with a matched simulation of some."""
+
+import tempfile
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from benchmarks.validation.protocol import MATCHED, QUICK_DRAWS, REPLICATES, SEED
+from estimation.simulation.summary import Summary, summarize
+from refanchor_data.analyses.compute import run_analysis
+from refanchor_data.analyses.result import Result
+from refanchor_data.scaffold import create_project
+from refanchor_data.simulation.matched import result_plan
+from refanchor_data.simulation.plan import Choices
+from refanchor_data.simulation.progress import terminal_progress
+from refanchor_data.simulation.run import Execution, run_study
+
+EXAMPLES = ("antidepressants", "psychotherapy", "insomnia_cbt", "exercise_hba1c")
+
+Range = tuple[float, float]
+
+
+class Application(BaseModel):
+    """Summary figures only, since the trial data belong to others.
+
+    `over_rates` is the span of the estimate over the analysis's plausible `rate_range`.
+    """
+
+    title: str
+    reason: str | None
+    k: int
+    first_stage_f: float | None
+    naive: float | None
+    estimate: float | None
+    interval: Range | None
+    at_published_composition: float | None
+    rate: float | None
+    rate_source: str | None
+    rate_range: Range | None
+    over_rates: Range | None
+    benchmark: float | None
+    unpublished_mean: float | None
+    comparators: dict[str, float | None]
+
+
+class Applications(BaseModel):
+    analyses: dict[str, Application]
+    matched: dict[str, Summary]
+
+
+def run_applications(execution: Execution) -> Applications:
+    analyses, matched = {}, {}
+    for example in EXAMPLES:
+        with tempfile.TemporaryDirectory() as folder:
+            project = create_project(Path(folder), example)
+            for name in project.spec.analyses:
+                result = run_analysis(project, name)
+                analyses[name] = figures_of(result)
+                if name in MATCHED:
+                    matched[name] = _matched_simulation(result, execution)
+    return Applications(analyses=analyses, matched=matched)
+
+
+def figures_of(result: Result) -> Application:
+    analysis, calibration, holdout = result.analysis, result.calibration, result.holdout
+    rate_range = calibration.rate_range if calibration else None
+    over_rates = [
+        point.estimate
+        for curve in analysis.curves
+        if curve.name == "registry_rate" and rate_range
+        for point in curve.points
+        if point.estimate is not None and rate_range[0] <= round(point.value, 9) <= rate_range[1]
+    ]
+    parts = analysis.decomposition
+    return Application(
+        title=result.title,
+        reason=result.reason,
+        k=result.k,
+        first_stage_f=result.first_stage_f,
+        naive=analysis.naive.estimate if analysis.naive else None,
+        estimate=result.estimate,
+        interval=result.interval,
+        at_published_composition=parts.at_published_composition if parts else None,
+        rate=calibration.rate if calibration else None,
+        rate_source=calibration.source if calibration else None,
+        rate_range=rate_range,
+        over_rates=(min(over_rates), max(over_rates)) if over_rates else None,
+        benchmark=holdout.benchmark.estimate if holdout else None,
+        unpublished_mean=holdout.unpublished.estimate if holdout else None,
+        comparators={name: each.estimate for name, each in result.comparators.items()},
+    )
+
+
+def _matched_simulation(result: Result, execution: Execution) -> Summary:
+    study = result_plan(result, Choices(methods=[result.model], draws=QUICK_DRAWS, seed=SEED)).study
+    with terminal_progress(REPLICATES, result.name) as progress:
+        return summarize(study, run_study(study, REPLICATES, execution, progress))

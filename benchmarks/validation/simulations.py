@@ -1,0 +1,39 @@
+"""Runs the protocol, and keeps the figures from which the page is written."""
+
+import platform
+from importlib.metadata import version
+
+from pydantic import BaseModel
+
+from benchmarks.validation.protocol import REPLICATES, study_of
+from estimation.simulation.catalogue import MAIN_SCENARIOS, SCENARIOS
+from estimation.simulation.performance import Attempt
+from estimation.simulation.summary import Summary, summarize
+from refanchor_data.simulation.progress import terminal_progress
+from refanchor_data.simulation.run import Execution, run_study
+
+SLICE = 3
+
+
+class Simulations(BaseModel):
+    """`first_replicates` lets a test tell that the code still gives these figures."""
+
+    software: str
+    summaries: dict[str, Summary]
+    first_replicates: dict[str, list[dict[str, Attempt]]]
+
+
+def run_simulations(execution: Execution) -> Simulations:
+    summaries, first_replicates = {}, {}
+    for name in SCENARIOS:
+        study = study_of(name)
+        with terminal_progress(REPLICATES, name) as progress:
+            outcomes = run_study(study, REPLICATES, execution, progress)
+        summaries[name] = summarize(study, outcomes)
+        if name in MAIN_SCENARIOS:
+            first_replicates[name] = [outcome.attempts for outcome in outcomes[:SLICE]]
+    software = (
+        f"Python {platform.python_version()}, NumPy {version('numpy')} and SciPy "
+        f"{version('scipy')} on {platform.system()} {platform.machine()}"
+    )
+    return Simulations(software=software, summaries=summaries, first_replicates=first_replicates)
