@@ -1,10 +1,9 @@
-"""CPU time of a bootstrap refit against the paper's recipe, and how it grows with K.
+"""CPU time of a bootstrap refit against the paper's recipe, and for each selection shape.
 
 Run `python -m benchmarks.refit` with OMP_NUM_THREADS=1. The literatures are simulated.
 """
 
 import time
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -74,25 +73,9 @@ def by_shape(dataset: Dataset) -> str:
     return tabulate(rows, ["Selection", "Refit, ms", "Against probit"], "github")
 
 
-def by_size() -> str:
-    rows = []
-    for contrasts in (100, 1000, 10_000):
-        dataset = literature(contrasts)
-        each = per_refit(dataset, Specification(), 200)
-        tracemalloc.start()
-        per_refit(dataset, Specification(model="transport", selection="averaged"), 25)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        rows.append(
-            [size(dataset), f"{each:.2f}", f"{1e3 * each / size(dataset):.2f}", round(peak)]
-        )
-    headers = ["K", "Refit, ms", "Per contrast, µs", "Peak arrays (transport, averaged), MB"]
-    return tabulate(rows, headers, "github")
-
-
 def main() -> None:
     dataset = literature(170)
-    print(against_recipe(dataset), by_shape(dataset), by_size(), sep="\n\n")
+    print(against_recipe(dataset), by_shape(dataset), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -67,9 +67,7 @@ def file_rows(studies: int) -> list[list[str]]:
     return [
         row("Baseline: unzip, then read_csv into a DuckDB file", bare),
         row("Load the zip, with checks and hash", loaded, bare, "1.5×, 2 GB"),
-        row(
-            f"Load {studies // 10:,} studies, against the full load", small, loaded, "0.10× or more"
-        ),
+        row(f"Load {studies // 10:,} studies, against the full load", small, loaded, "linear"),
         row("Refresh from the unchanged zip", unchanged),
         row("Audit, the slowest shipped cohort", audited, target="1 s"),
     ]
