@@ -3,9 +3,8 @@
 from math import sqrt
 from typing import NamedTuple
 
-from benchmarks.validation.reasons import reason_for
-
 from benchmarks.validation.cells import label, plain, signed
+from benchmarks.validation.reasons import reason_for
 from benchmarks.validation.targets import Summaries
 from estimation.simulation.performance import Performance
 from refanchor_data.tabular import Table
