@@ -23,7 +23,7 @@ def has_commands(page):
     return any(language in INTERPRETERS for language, _, _ in blocks_of(page))
 
 
-@pytest.mark.parametrize("page", filter(has_commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_commands, PAGES)], ids=lambda page: page.name)
 def test_the_commands_of_a_page_succeed(page, tmp_path, request):
     blocks = blocks_of(page)
     if any(NEEDS_REAL_DATA.search(code) for kind, _, code in blocks if kind in INTERPRETERS):
