@@ -15,6 +15,8 @@ _SETTINGS = {
         "module": "dagster._core.storage.noop_compute_log_manager",
         "class": "NoOpComputeLogManager",
     },
+    # Otherwise every event of every run is also printed in the terminal that serves the UI.
+    "python_logs": {"python_log_level": "INFO"},
     "concurrency": {"runs": {"max_concurrent_runs": 2}},
 }
 
