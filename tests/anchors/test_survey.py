@@ -105,6 +105,20 @@ def test_a_damaged_file_is_refused(suffix, workspace, people, refusal):
     assert f"survey.{suffix}: cannot be read as" in message
 
 
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_column_names_match_in_any_case_but_keep_their_underscores(
+    suffix, workspace, people, refusal
+):
+    def saved_as(rename):
+        frame = pl.DataFrame({rename(name): values for name, values in people.items()})
+        getattr(frame, f"write_{suffix}")(workspace.folders.root / f"saved.{suffix}")
+        return workspace.survey(people, files=[f"saved.{suffix}"])
+
+    expected = moments(workspace.survey(people))
+    assert moments(saved_as(str.upper)) == pytest.approx(expected, rel=1e-11)
+    assert "score is not derived" in refusal(saved_as, lambda name: name.replace("sco", "sco_"))
+
+
 def test_joining_and_stacking_restore_the_whole_table(workspace, people):
     expected = moments(workspace.survey(people))
     design = ["id", "stratum", "psu", "weight"]

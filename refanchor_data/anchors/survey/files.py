@@ -57,12 +57,28 @@ def read_survey_file(
             f"{path}: cannot be read as {kind} ({error}). Download or export it again."
         ) from None
     content = FileContent(names, frame.height)
-    for values in frame:
-        if values.name in wanted:
-            content.columns[values.name] = _blanked(_plain(path, values), wanted[values.name])
-        if values.name in keys:
-            content.keys[values.name] = _identifiers(values.to_list())
+    for spelled, name in _spellings(names, wanted).items():
+        content.columns[name] = _blanked(_plain(path, frame[spelled]), wanted[name])
+        if name in keys:
+            content.keys[name] = _identifiers(frame[spelled].to_list())
     return content
+
+
+def _spellings(names: Sequence[str], wanted: Collection[str]) -> dict[str, str]:
+    """The file's name for each wanted column that it has, in any case if that is unambiguous.
+
+    Underscores still count, unlike in a trial table: q1_1 and q11 are different questions.
+    """
+    found = {name: name for name in sorted(wanted) if name in names}
+    for name in sorted(set(wanted) - found.keys()):
+        alike = [each for each in names if _in_any_case(each) == _in_any_case(name)]
+        if len(alike) == 1:
+            found.setdefault(alike[0], name)
+    return found
+
+
+def _in_any_case(name: str) -> str:
+    return "_".join(name.casefold().split())
 
 
 def _read_parquet(path: Path, wanted: Collection[str]) -> tuple[list[str], pl.DataFrame]:
@@ -70,7 +86,7 @@ def _read_parquet(path: Path, wanted: Collection[str]) -> tuple[list[str], pl.Da
     with path.open("rb") as stream:
         names = list(pl.read_parquet_schema(stream))
         stream.seek(0)
-        places = [place for place, name in enumerate(names) if name in wanted]
+        places = sorted(map(names.index, _spellings(names, wanted)))
         return names, pl.read_parquet(stream, columns=places or [0])
 
 
@@ -81,7 +97,7 @@ def _read_statistical(path: Path, wanted: Collection[str]) -> tuple[list[str], p
         raise ValueError("it is cut short")
     read: Callable[..., Any] = pyreadstat.read_xport if is_xpt else pyreadstat.read_dta
     names = read(str(path), metadataonly=True, output_format="polars")[1].column_names
-    used = [name for name in names if name in wanted] or names[:1]
+    used = list(_spellings(names, wanted)) or names[:1]
     frame, metadata = read(
         str(path), usecols=used, output_format="polars", disable_datetime_conversion=True
     )
@@ -117,13 +133,13 @@ def _from_table(
     table: SourceTable, wanted: Mapping[str, MissingCodes], keys: Collection[str]
 ) -> FileContent:
     content = FileContent(table.header.names, len(table), notes=table.notes)
-    for name in sorted(wanted.keys() & set(table.header.names)):
-        values, fault = _typed(table, name, wanted[name])
+    for spelled, name in _spellings(table.header.names, wanted).items():
+        values, fault = _typed(table, spelled, wanted[name])
         content.columns[name] = _blanked(values, wanted[name])
         if fault:
             content.faults[name] = fault
         if name in keys:
-            content.keys[name] = _identifiers(table.texts(name))
+            content.keys[name] = _identifiers(table.texts(spelled))
     return content
 
 
