@@ -6,9 +6,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from benchmarks.validation.protocol import MATCHED, QUICK_DRAWS, REPLICATES, SEED
+from estimation.diagnostics.records import Range
 from estimation.simulation.summary import Summary, summarize
 from refanchor_data.analyses.compute import run_analysis
 from refanchor_data.analyses.result import Result
+from refanchor_data.report.scales import STANDARDIZED
+from refanchor_data.report.variation import curve_named, extremes
 from refanchor_data.scaffold import create_project
 from refanchor_data.simulation.matched import result_plan
 from refanchor_data.simulation.plan import Choices
@@ -16,8 +19,6 @@ from refanchor_data.simulation.progress import terminal_progress
 from refanchor_data.simulation.run import Execution, run_study
 
 EXAMPLES = ("antidepressants", "psychotherapy", "insomnia_cbt", "exercise_hba1c")
-
-Range = tuple[float, float]
 
 
 class Application(BaseModel):
@@ -27,7 +28,6 @@ class Application(BaseModel):
     """
 
     title: str
-    reason: str | None
     k: int
     first_stage_f: float | None
     naive: float | None
@@ -39,7 +39,6 @@ class Application(BaseModel):
     rate_range: Range | None
     over_rates: Range | None
     benchmark: float | None
-    unpublished_mean: float | None
     comparators: dict[str, float | None]
 
 
@@ -64,17 +63,10 @@ def run_applications(execution: Execution) -> Applications:
 def figures_of(result: Result) -> Application:
     analysis, calibration, holdout = result.analysis, result.calibration, result.holdout
     rate_range = calibration.rate_range if calibration else None
-    over_rates = [
-        point.estimate
-        for curve in analysis.curves
-        if curve.name == "registry_rate" and rate_range
-        for point in curve.points
-        if point.estimate is not None and rate_range[0] <= round(point.value, 9) <= rate_range[1]
-    ]
+    curve = curve_named(result, "registry_rate") if rate_range else None
     parts = analysis.decomposition
     return Application(
         title=result.title,
-        reason=result.reason,
         k=result.k,
         first_stage_f=result.first_stage_f,
         naive=analysis.naive.estimate if analysis.naive else None,
@@ -84,9 +76,8 @@ def figures_of(result: Result) -> Application:
         rate=calibration.rate if calibration else None,
         rate_source=calibration.source if calibration else None,
         rate_range=rate_range,
-        over_rates=(min(over_rates), max(over_rates)) if over_rates else None,
+        over_rates=extremes(curve, STANDARDIZED) if curve else None,
         benchmark=holdout.benchmark.estimate if holdout else None,
-        unpublished_mean=holdout.unpublished.estimate if holdout else None,
         comparators={name: each.estimate for name, each in result.comparators.items()},
     )
 

@@ -2,6 +2,7 @@
 
 from estimation.comparators.panel import LABELS
 from estimation.simulation.performance import Performance
+from refanchor_data.report import numbers
 
 
 def label(method: str) -> str:
@@ -19,12 +20,12 @@ def signed(value: float) -> str:
 
 
 def plain(value: float | None, decimals: int = 2) -> str:
-    return "" if value is None else f"{value:z.{decimals}f}".replace("-", "−")
+    return "" if value is None else numbers.fixed(value, decimals)
 
 
 def span(ends: tuple[float, float] | None, decimals: int = 2) -> str:
-    return "" if ends is None else " to ".join(plain(end, decimals) for end in ends)
+    return "" if ends is None else numbers.span(ends, decimals)
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None) -> str:
-    return f"{plain(value)} ({span(interval)})" if interval else plain(value)
+    return "" if value is None else numbers.with_interval(value, interval)

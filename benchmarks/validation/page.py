@@ -29,9 +29,7 @@ def render(simulations: Simulations, applications: Applications) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {
-        each.__name__: each for each in (cells.label, cells.plain, cells.signed, cells.span)
-    }
+    environment.filters |= {each.__name__: each for each in (cells.plain, cells.signed, cells.span)}
     summaries = simulations.summaries
     against_paper, reasons = paper_simulations.comparison(summaries)
     return environment.get_template("page.md.jinja").render(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchmarks.validation.applications import Application, Applications
 from benchmarks.validation.cells import bias_and_rmse, label, plain, span, with_interval
-from refanchor_data.tabular import Table
+from refanchor_data.tabular import Table, markdown_text
 
 
 class Published(NamedTuple):
@@ -75,7 +75,7 @@ def closer_to_benchmark(holdout: Application) -> list[str]:
     """The comparators that land nearer to the all-trials benchmark than the anchored estimate."""
     gap = abs(holdout.estimate - holdout.benchmark)
     return [
-        f"{label(method)} ({plain(estimate, 3)})".replace("*", r"\*")
+        f"{markdown_text(label(method))} ({plain(estimate, 3)})"
         for method, estimate in holdout.comparators.items()
         if estimate is not None and abs(estimate - holdout.benchmark) < gap
     ]

@@ -9,7 +9,7 @@ REPLICATES = 1000
 MATCHED = ("antidepressants", "bdi2")
 
 # At these sizes both limits of a 90% interval fall exactly on a draw.
-CAREFUL_DRAWS = 199
+_CAREFUL_DRAWS = 199
 QUICK_DRAWS = 79
 
 _USUAL = ("models", "random_dl", "pet")
@@ -26,8 +26,8 @@ _METHODS = {
 }
 # The bootstrap is most of the cost, so only these fits get an interval.
 _INTERVALS = {
-    "probit": (CAREFUL_DRAWS, ("models",)),
-    "strong": (CAREFUL_DRAWS, ("models",)),
+    "probit": (_CAREFUL_DRAWS, ("models",)),
+    "strong": (_CAREFUL_DRAWS, ("models",)),
     "step": (QUICK_DRAWS, ("paper", "paper_averaged")),
     "shifted": (QUICK_DRAWS, ("paper", "joint")),
     **dict.fromkeys(
