@@ -99,7 +99,7 @@ def modules_loaded_by(*arguments):
 def test_help_loads_no_heavy_library():
     loaded = modules_loaded_by("--help")
     assert "click" in loaded
-    assert not loaded & {"dagster", "numpy", "pydantic", "polars", "duckdb"}
+    assert not loaded & {"dagster", "numpy", "pydantic", "polars", "duckdb", "scipy"}
 
 
 def test_fit_does_not_load_dagster(table):
