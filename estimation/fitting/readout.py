@@ -46,7 +46,7 @@ def read_out(objective: Objective, replicates: Replicates, found: Minimum) -> Re
         objective=found.value,
         parameters=parameters,
         converged=found.converged & estimable & calibrated,
-        at_bound=at_bounds(objective, cases.literature, found.point).max(axis=1),
+        at_bound=np.asarray(at_bounds(objective, cases.literature, found.point).any(axis=1)),
         implied_rate=implied[:, 0],
         stratum_rates=dict(zip(sample.strata, implied.T[1:], strict=True)),
         observed_rate=observed[:, 0] if sample.registry else np.full(len(replicates), np.nan),
