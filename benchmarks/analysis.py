@@ -18,7 +18,7 @@ from tabulate import tabulate
 
 from benchmarks.check_calibration_violations import SCENARIO, simulated
 from estimation.analysis import analyse, estimate
-from estimation.diagnostics.variants import keep_rows
+from estimation.sample import keep_rows
 
 
 class Cost(NamedTuple):

@@ -16,11 +16,11 @@ import numpy as np
 import polars as pl
 
 from refanchor_data.anchors import store
-from refanchor_data.anchors.sources import is_absent
-from refanchor_data.folders import Folders
-from refanchor_data.provenance.sources import expected_path
-from refanchor_data.storage import write_text
-from refanchor_data.tabular import Table
+from refanchor_data.anchors.store import is_absent
+from refanchor_data.io.display import Table
+from refanchor_data.io.files import write_text
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.sources import expected_path
 
 _READERS = {
     ".xpt": "import pyreadstat; read = lambda p: pyreadstat.read_xport(p, output_format='polars')",

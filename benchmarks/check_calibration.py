@@ -13,13 +13,16 @@ from math import ceil
 
 from benchmarks.check_calibration_violations import SOUND, VIOLATIONS, verdict_of
 from estimation.analysis import analyse
-from estimation.diagnostics.falsification import registry_falsification
-from estimation.diagnostics.likelihood_ratio import anchor_test, mechanical_relevance
-from estimation.diagnostics.regression import first_stage
-from estimation.fitting.point import fit
-from estimation.fitting.sample import prepare
-from estimation.fitting.specification import Model, Specification
-from estimation.inputs import Dataset
+from estimation.checks.falsification import (
+    anchor_test,
+    mechanical_relevance,
+    registry_falsification,
+)
+from estimation.checks.first_stage import first_stage
+from estimation.data import Dataset
+from estimation.estimators.likelihood.fit import fit
+from estimation.sample import prepare
+from estimation.settings import Model, Specification
 from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.scenario import Scenario, Stratum
 

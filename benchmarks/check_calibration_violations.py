@@ -6,18 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.diagnostics import curves, influence, refits
-from estimation.diagnostics.falsification import registry_falsification
-from estimation.diagnostics.likelihood_ratio import anchor_test
-from estimation.diagnostics.records import Verdict
-from estimation.diagnostics.variants import keep_rows
-from estimation.fitting.specification import Specification
+from estimation.checks import influence, refits, sensitivity
+from estimation.checks.falsification import anchor_test, registry_falsification
+from estimation.data import Dataset
 from estimation.gated_fit import every_model, gated_fit
-from estimation.inputs import Dataset
-from estimation.settings import Declarations, Settings
+from estimation.results import Verdict
+from estimation.sample import keep_rows
+from estimation.settings import Declarations, Settings, Specification
 from estimation.simulation.catalogue import SCENARIOS
-from estimation.simulation.publication import Steps
-from estimation.simulation.scenario import Scenario, Stratum
+from estimation.simulation.scenario import Scenario, Steps, Stratum
 
 SCENARIO = replace(
     SCENARIOS["strong"], effect=0.4, strata=(Stratum("early", 0.5), Stratum("late", 0.5))
@@ -180,10 +177,10 @@ def verdict_of(name: str, study: Study) -> Verdict:
         "model_agreement": lambda: [refits.model_agreement(case, every_model(case, gated.result))],
         "anchor_test": lambda: [anchor_test(*fitted)],
         "registry_falsification": lambda: registry_falsification(*fitted, case.fit, seed=0),
-        "exclusion": lambda: curves.exclusion_curve(case),
-        "anchor_mean": lambda: curves.anchor_curve(case, anchor, "mean"),
-        "anchor_sd": lambda: curves.anchor_curve(case, anchor, "sd"),
-        "registry_rate": lambda: curves.rate_curve(case, registry, study.declarations),
+        "exclusion": lambda: sensitivity.exclusion_curve(case),
+        "anchor_mean": lambda: sensitivity.anchor_curve(case, anchor, "mean"),
+        "anchor_sd": lambda: sensitivity.anchor_curve(case, anchor, "sd"),
+        "registry_rate": lambda: sensitivity.rate_curve(case, registry, study.declarations),
         "shared_control": lambda: refits.shared_control(case),
         "native_scale": lambda: refits.native_scale(case, anchor),
         "baseline_instrument": lambda: refits.baseline_instrument(case, anchor),

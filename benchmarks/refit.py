@@ -12,10 +12,10 @@ import numpy as np
 from tabulate import tabulate
 
 from benchmarks.refit_agreement import SEED, resampled
-from estimation.fitting.bootstrap import bootstrap_refits
-from estimation.fitting.reference import reference_fit
-from estimation.fitting.specification import MODELS, Selection, Specification
-from estimation.inputs import Dataset
+from estimation.data import Dataset
+from estimation.estimators.likelihood.bootstrap import bootstrap_refits
+from estimation.estimators.likelihood.reference import reference_fit
+from estimation.settings import MODELS, Selection, Specification
 from estimation.simulation.catalogue import SCENARIOS
 
 DRAWS, RECIPE_DRAWS = 2000, 20

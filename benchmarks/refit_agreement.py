@@ -14,14 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 from tabulate import tabulate
 
-from estimation.fitting.bootstrap import bootstrap_refits
-from estimation.fitting.internal_anchor import pool_control_means
-from estimation.fitting.reference import reference_fit
-from estimation.fitting.resampling import Resampler
-from estimation.fitting.sample import prepare
-from estimation.fitting.specification import MODELS, Specification
-from estimation.inputs import Dataset, Registry
-from refanchor_data.analyses.gather import gather_inputs
+from estimation.data import Dataset, Registry, pool_control_means
+from estimation.estimators.likelihood.bootstrap import Resampler, bootstrap_refits
+from estimation.estimators.likelihood.reference import reference_fit
+from estimation.sample import prepare
+from estimation.settings import MODELS, Specification
+from refanchor_data.analyses.inputs import gather_inputs
 from refanchor_data.anchors.build import update_anchor
 from refanchor_data.scaffold import create_project
 

@@ -15,10 +15,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_server
-from refanchor_data.registry.simulated.export import AACT_COLUMNS, write_export
-from refanchor_data.registry.simulated.population import random_trials
-from refanchor_data.registry.spec import shipped_cohort_names
-from refanchor_data.tabular import Table
+from refanchor_data.io.display import Table
+from refanchor_data.project.registry import shipped_cohort_names
+from refanchor_data.registry.simulated import AACT_COLUMNS, random_trials, write_export
 
 _CACHE = Path(tempfile.gettempdir()) / "refanchor-registry-benchmark"
 

@@ -18,7 +18,7 @@ from typing import Any
 import psycopg
 from psycopg import sql
 
-from refanchor_data.registry.simulated.export import AACT_COLUMNS
+from refanchor_data.registry.simulated import AACT_COLUMNS
 
 ADMIN, ADMIN_PASSWORD = "owner", "throwaway"
 _START_SECONDS = 60

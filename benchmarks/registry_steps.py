@@ -11,11 +11,11 @@ from pathlib import Path
 
 import duckdb
 
-from refanchor_data.folders import Folders
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.registry import CohortSpec, RegistrySpec
 from refanchor_data.registry.audit import audit_in_project
 from refanchor_data.registry.refresh import refresh
 from refanchor_data.registry.sources.postgres import PostgresSource
-from refanchor_data.registry.spec import CohortSpec, RegistrySpec
 from refanchor_data.registry.tables import TABLES
 
 

@@ -6,20 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from estimation.diagnostics import curves, influence, refits
-from estimation.diagnostics.anchoring import anchored_residuals
-from estimation.diagnostics.case import Case
-from estimation.diagnostics.catalogue import CHECKS
-from estimation.diagnostics.falsification import registry_falsification
-from estimation.diagnostics.gate import Obstacle
-from estimation.diagnostics.likelihood_ratio import anchor_test
-from estimation.diagnostics.questions import NO_ANCHOR, answer_questions, declared_obstacle
-from estimation.diagnostics.records import Check, Curve
-from estimation.diagnostics.verdicts import not_testable
-from estimation.fitting.columns import numbers
+from estimation.checks import influence, refits, sensitivity
+from estimation.checks.catalogue import CHECKS
+from estimation.checks.falsification import anchor_test, anchored_residuals, registry_falsification
+from estimation.checks.first_stage import Obstacle
+from estimation.checks.questions import NO_ANCHOR, answer_questions, declared_obstacle
+from estimation.checks.verdicts import Case, not_testable
+from estimation.data import Anchor, Contrasts, Dataset, InvalidInput, Registry, numbers
 from estimation.gated_fit import GatedFit, declined, every_model, gated_fit, pooled_effect
-from estimation.inputs import Anchor, Contrasts, Dataset, InvalidInput, Registry
-from estimation.results import Analysis, Estimate, Holdout
+from estimation.results import Analysis, Check, Curve, Estimate, Holdout
 from estimation.settings import Declarations, Settings
 
 __all__ = ["analyse", "estimate", "holdout"]
@@ -66,7 +61,7 @@ def analyse(
         return _assemble(dataset, settings, declarations, primary)
     assert registry is not None
 
-    traced = [] if anchor is None else [curves.exclusion_curve(case)]
+    traced = [] if anchor is None else [sensitivity.exclusion_curve(case)]
     if traced and traced[0][0].verdict == "fail":
         return _assemble(dataset, settings, declarations, _reversed(primary, case, traced[0][1]))
     refitted, models = [], [primary.result]
@@ -79,13 +74,13 @@ def analyse(
         models = every_model(case, primary.result)
         checks.append(refits.model_agreement(case, models))
         checks.append(anchor_test(dataset, case.specification, case.sample))
-        traced += [curves.anchor_curve(case, anchor, moment) for moment in ("mean", "sd")]
+        traced += [sensitivity.anchor_curve(case, anchor, moment) for moment in ("mean", "sd")]
         refitted += [
             refits.shared_control(case),
             refits.native_scale(case, anchor),
             refits.baseline_instrument(case, anchor),
         ]
-    traced.append(curves.rate_curve(case, registry, declarations))
+    traced.append(sensitivity.rate_curve(case, registry, declarations))
     refitted += [
         influence.leave_one_class_out(case),
         (one_out, most_influential),
@@ -131,10 +126,10 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
 
 def _reversed(primary: GatedFit, case: Case, curve: Curve) -> GatedFit:
     """The fourth refusal of S16. The tipping point is all that is kept of the curve."""
-    coupling = curves.nearest_tipping_point(curve)
+    coupling = sensitivity.nearest_tipping_point(curve)
     where = f"for ρ within ±{case.settings.exclusion_limit:g}"
     if coupling is not None:
-        odds = curves.odds_per_sd(abs(coupling))
+        odds = sensitivity.odds_per_sd(abs(coupling))
         where = f"{odds:.2f}-fold per anchor SD (ρ = {coupling:z.2f})"
     reason = (
         f"The estimate would cross the threshold of {case.claim.threshold:g} if the control level "

@@ -7,25 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from estimation.comparators.pooling import dersimonian_laird
-from estimation.diagnostics.anchoring import anchored_residuals_check
-from estimation.diagnostics.case import Case
-from estimation.diagnostics.gate import Obstacle, Screening, screen
-from estimation.diagnostics.likelihood_ratio import mechanical_relevance
-from estimation.diagnostics.optimum import bootstrap_check, bounds_check, multi_start_check
-from estimation.diagnostics.questions import anchor_cautions
-from estimation.diagnostics.records import Check, Range
-from estimation.diagnostics.regression import first_stage_check
-from estimation.diagnostics.variants import with_model
-from estimation.diagnostics.verdicts import Claim
-from estimation.fitting.bootstrap import bootstrap
-from estimation.fitting.columns import numbers, required_labels
-from estimation.fitting.point import fit
-from estimation.fitting.results import Bootstrap, Fit
-from estimation.fitting.specification import MODELS, Model
-from estimation.inputs import Dataset
-from estimation.results import Decomposition, Estimate, NativeEffect, PooledEffect
-from estimation.settings import Settings
+from estimation.checks.convergence import bootstrap_check, bounds_check, multi_start_check
+from estimation.checks.falsification import anchored_residuals_check, mechanical_relevance
+from estimation.checks.first_stage import Obstacle, Screening, first_stage_check, screen
+from estimation.checks.questions import anchor_cautions
+from estimation.checks.verdicts import Case, Claim
+from estimation.data import Dataset, Interval, numbers, required_labels
+from estimation.estimators.conventional.pooling import dersimonian_laird
+from estimation.estimators.likelihood.bootstrap import bootstrap
+from estimation.estimators.likelihood.fit import fit
+from estimation.results import (
+    Bootstrap,
+    Check,
+    Decomposition,
+    Estimate,
+    Fit,
+    NativeEffect,
+    PooledEffect,
+)
+from estimation.sample import with_model
+from estimation.settings import MODELS, Model, Settings
 
 _NO_RATE = Obstacle(
     "no_registry_rate",
@@ -168,7 +169,7 @@ def _native_sds(case: Case) -> dict[str | None, float]:
     return {scale: float(anchor.sd[scale]) for scale in scales}
 
 
-def _scaled(interval: Range | None, factor: float) -> Range | None:
+def _scaled(interval: Interval | None, factor: float) -> Interval | None:
     return interval and (factor * interval[0], factor * interval[1])
 
 

@@ -1,25 +1,250 @@
-"""What a fit and a whole analysis return. Every field is plain JSON: no arrays and no NaN."""
+"""What fits, checks and whole analyses return."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
-from estimation.diagnostics.records import (
-    AnchoredResiduals,
-    Check,
-    Curve,
-    FirstStage,
-    LeaveOneOut,
-    Range,
-    Refit,
-    StratumRate,
-)
-from estimation.fitting.results import (
-    Bootstrap,
-    Heterogeneity,
-    SelectionProfile,
-    Start,
-    TrialEffect,
-)
+from numpy.typing import NDArray
+
+from estimation.data import Interval
+from estimation.settings import Model, Selection
+
+Verdict = Literal["pass", "warn", "fail", "not_testable"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A verdict, the figure that it rests on, and one sentence that explains it."""
+
+    name: str
+    verdict: Verdict
+    explanation: str
+    figure: float | None = None
+    figure_label: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstStage:
+    """The least-squares slope of the effect on the control level, given covariates."""
+
+    f: float
+    strength: Literal["weak", "moderate", "strong"]
+    slope: float
+    correlation: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnchoredResiduals:
+    """The published control means, in anchor SDs from the anchor mean."""
+
+    mean: float
+    sd: float
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StratumRate:
+    """One registry stratum against the model.
+
+    `z` and `beyond_one_se` use the binomial SE alone, as the paper does. They are for display;
+    the verdict comes from a test over all strata.
+    """
+
+    stratum: str
+    registered: int
+    retrievable: float
+    observed: float | None
+    k: int
+    implied: float | None = None
+    implied_se: float | None = None
+    z: float | None = None
+    beyond_one_se: bool | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurvePoint:
+    """`estimate` is None where the refit failed; `odds_per_sd` is set on the exclusion curve."""
+
+    value: float
+    estimate: float | None
+    odds_per_sd: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """The estimate as one assumption varies.
+
+    The verdict rests on `plausible_range`; points outside it belong to a wider default span.
+    A tipping point is a value at which the estimate crosses the threshold.
+    """
+
+    name: str
+    label: str
+    fitted_at: float
+    plausible_range: Interval
+    range_source: Literal["declared", "default"]
+    points: tuple[CurvePoint, ...]
+    tipping_points: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refit:
+    """The estimate under one change to the data or the model; `note` says why it has none."""
+
+    check: str
+    label: str
+    k: int
+    estimate: float | None
+    interval: Interval | None = None
+    first_stage_f: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeaveOneOut:
+    """The range of the estimate without one trial, and how many trials were refitted for it."""
+
+    trials: int
+    refitted: int
+    lowest: float
+    highest: float
+    method: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    """Where the search from one starting point ended."""
+
+    estimate: float | None
+    objective: float | None
+    converged: bool
+    at_optimum: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    """One selection shape of an averaged fit."""
+
+    weight: float
+    estimate: float | None
+    parameters: dict[str, float]
+    converged: bool
+    at_bounds: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionProfile:
+    """Publication against the test statistic, at the anchor and the mean covariates.
+
+    `relative` is scaled to a maximum of 1. `probability` needs a registry.
+    """
+
+    statistic: tuple[float, ...]
+    relative: tuple[float, ...]
+    probability: tuple[float, ...] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heterogeneity:
+    """Spread of the true effects, and the control means' reliability (the paper's Table S7).
+
+    `tau` is at a fixed control level, and `total_sd` adds what the level explains. The control
+    figures are in anchor SDs; `sampling_sd` and `reliability` are medians over contrasts.
+    """
+
+    tau: float
+    total_sd: float
+    i_squared: float
+    control_sd: float | None
+    sampling_sd: float | None
+    reliability: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialEffect:
+    """One contrast's empirical-Bayes true effect, drawn from `observed` toward `expected`."""
+
+    trial: str
+    observed: float
+    expected: float
+    shrunken: float
+    shrunken_sd: float
+    control_z: float | None
+    reliability: float | None
+    publication_probability: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """One ungated fit. Without a registry, or without convergence, it has no estimate.
+
+    `estimate` is Δ*; `deselected` is the corrected effect at the published composition.
+    `objective` is the penalized negative log-likelihood, less its constants. `start_spread` is
+    the range of Δ* over the starts that reached the optimum.
+    """
+
+    model: Model
+    selection: Selection
+    selection_only: bool
+    k: int
+    trials: int
+    estimate: float | None
+    deselected: float | None
+    objective: float | None
+    parameters: dict[str, float]
+    converged: bool
+    at_bounds: tuple[str, ...]
+    starts: tuple[Start, ...]
+    start_spread: float | None
+    components: dict[str, Component]
+    implied_rate: float | None
+    stratum_rates: dict[str, float]
+    fitted_strata: tuple[str, ...]
+    profile: SelectionProfile | None
+    heterogeneity: Heterogeneity | None
+    trial_effects: tuple[TrialEffect, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refits:
+    """Many fits as arrays, one entry each. Every figure is NaN where `converged` is false.
+
+    The observed rates are the registry's, as that entry saw them. `refusals` gives the reason for
+    each entry that could not be fitted at all.
+    """
+
+    estimate: NDArray
+    deselected: NDArray
+    objective: NDArray
+    parameters: dict[str, NDArray]
+    converged: NDArray
+    at_bound: NDArray
+    implied_rate: NDArray
+    stratum_rates: dict[str, NDArray]
+    observed_rate: NDArray
+    observed_stratum_rates: dict[str, NDArray]
+    shape_weights: dict[str, NDArray]
+    refusals: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap:
+    """Percentile intervals from the draws that converged; None if too few did."""
+
+    draws: int
+    seed: int
+    level: float
+    interval: tuple[float, float] | None
+    interval_with_anchor: tuple[float, float] | None
+    deselected_interval: tuple[float, float] | None
+    standard_error: float | None
+    parameter_intervals: dict[str, tuple[float, float]]
+    mean_shape_weights: dict[str, float]
+    failed: int
+    at_bound: int
+
 
 Conclusion = Literal["above", "below", "inconclusive"]
 Refusal = Literal[
@@ -43,7 +268,7 @@ class PooledEffect:
 
     k: int
     estimate: float
-    interval: Range
+    interval: Interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +288,7 @@ class NativeEffect:
     sd: float
     naive: float
     estimate: float
-    interval: Range | None
+    interval: Interval | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +303,8 @@ class Estimate:
     trials: int
     first_stage_f: float | None = None
     estimate: float | None = None
-    interval: Range | None = None
-    interval_with_anchor: Range | None = None
+    interval: Interval | None = None
+    interval_with_anchor: Interval | None = None
     level: float
     parameters: dict[str, float] = field(default_factory=dict)
     at_bounds: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from pipelines.defs.estimates import estimate_definitions
 from pipelines.defs.registry import registry_definitions
 from pipelines.defs.simulation import simulation_definitions
 from pipelines.defs.trials import trials_definitions
-from refanchor_data.project import Project, load_project
+from refanchor_data.project.file import Project, load_project
 
 __all__ = ["build_definitions"]
 

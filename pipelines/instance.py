@@ -2,8 +2,8 @@
 
 import yaml
 
-from refanchor_data.folders import Folders
-from refanchor_data.storage import write_text
+from refanchor_data.io.files import write_text
+from refanchor_data.project.folders import Folders
 
 PROJECT_VARIABLE = "REFANCHOR_PROJECT"
 

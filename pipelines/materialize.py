@@ -14,8 +14,8 @@ from pipelines.instance import dagster_environment
 from refanchor_data.analyses.result import Result
 from refanchor_data.analyses.store import history_path, read_result
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.locks import named_lock
-from refanchor_data.project import Project
+from refanchor_data.project.file import Project
+from refanchor_data.project.folders import named_lock
 
 _JOB = "refanchor_run"
 _CHECKS_IN_RESULTS = ("estimate", "trials")

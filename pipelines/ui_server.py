@@ -15,9 +15,9 @@ import yaml
 
 from pipelines.instance import PROJECT_VARIABLE, dagster_environment
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.folders import Folders
-from refanchor_data.provenance.sources import LOCAL_COPIES_VARIABLE
-from refanchor_data.storage import write_text
+from refanchor_data.io.files import write_text
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.sources import LOCAL_COPIES_VARIABLE
 
 Process = subprocess.Popen[bytes]
 

@@ -1,21 +1,20 @@
 """The public Python API. Names that are not here may change between releases."""
 
 from estimation.analysis import analyse, estimate, holdout
-from estimation.comparators.panel import compare
-from estimation.fitting.specification import Specification
-from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry
+from estimation.data import Anchor, Contrasts, Counts, InvalidInput, Registry
+from estimation.estimators.conventional.panel import compare
 from estimation.results import Analysis, Estimate
-from estimation.settings import Declarations, Settings
-from refanchor_data.analyses.compute import run_analysis
+from estimation.settings import Declarations, Settings, Specification
 from refanchor_data.analyses.result import Result
+from refanchor_data.analyses.run import run_analysis
 from refanchor_data.analyses.store import read_result
 from refanchor_data.anchors.build import build_anchor
 from refanchor_data.anchors.store import load_release
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.project import Project, load_project
+from refanchor_data.project.file import Project, load_project
+from refanchor_data.project.literature import TableSpec
 from refanchor_data.report.write import write_report
 from refanchor_data.trials.load import read_literature_file
-from refanchor_data.trials.spec import TableSpec
 
 __all__ = [
     "Analysis",

@@ -1,16 +1,18 @@
-"""Creates a project folder: empty, from a shipped example, or as the simulated demo."""
+"""Sets a project up: creates its folder from a template, and lists the files that it needs."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
 from refanchor_data.anchors import store
-from refanchor_data.demo.data import write_demo_data
+from refanchor_data.anchors.store import pinned_sources
+from refanchor_data.demo.world import write_demo_data
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
-from refanchor_data.project import Project, load_project
-from refanchor_data.storage import atomic_path
-from refanchor_data.templates import DEMO, template_folder
+from refanchor_data.io.files import atomic_path
+from refanchor_data.project.file import Project, load_project
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.sources import Source
+from refanchor_data.project.templates import DEMO, template_folder
 
 _IGNORED = ("results/", ".refanchor/")
 # A change of line ends would change the hash of a table.
@@ -69,3 +71,14 @@ def _add_lines(path: Path, wanted: tuple[str, ...]) -> None:
         ending = b"\n" if existing and not existing.endswith(b"\n") else b""
         with atomic_path(path) as temporary:
             temporary.write_bytes(existing + ending + b"\n".join(absent) + b"\n")
+
+
+def project_sources(project: Project) -> list[Source]:
+    """Trial tables, evidence tables and the anchors' downloads, each once."""
+    spec = project.spec
+    sources = [
+        *(literature.source for literature in spec.literatures.values()),
+        *(cohort.evidence for cohort in spec.cohorts.values() if cohort.evidence),
+        *pinned_sources(project.folders),
+    ]
+    return list({(source.path, source.sha256): source for source in sources}.values())

@@ -9,9 +9,9 @@ from benchmarks.validation.applications import Applications, run_applications
 from benchmarks.validation.page import PAGE, render
 from benchmarks.validation.simulations import Simulations, run_simulations
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.folders import Folders
+from refanchor_data.io.files import write_text
+from refanchor_data.project.folders import Folders
 from refanchor_data.simulation.run import Execution, checkpoint_folder
-from refanchor_data.storage import write_text
 
 _REPOSITORY = Folders(Path(__file__).parents[2])
 

@@ -6,17 +6,15 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from benchmarks.validation.protocol import MATCHED, QUICK_DRAWS, REPLICATES, SEED
-from estimation.diagnostics.records import Range
-from estimation.simulation.summary import Summary, summarize
-from refanchor_data.analyses.compute import run_analysis
+from estimation.data import Interval
+from estimation.simulation.study import Summary, summarize
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.scales import STANDARDIZED
-from refanchor_data.report.variation import curve_named, extremes
+from refanchor_data.analyses.run import run_analysis
+from refanchor_data.report.answer import curve_named, extremes
+from refanchor_data.report.units import STANDARDIZED
 from refanchor_data.scaffold import create_project
-from refanchor_data.simulation.matched import result_plan
-from refanchor_data.simulation.plan import Choices
-from refanchor_data.simulation.progress import terminal_progress
-from refanchor_data.simulation.run import Execution, run_study
+from refanchor_data.simulation.plan import Choices, result_plan
+from refanchor_data.simulation.run import Execution, run_study, terminal_progress
 
 EXAMPLES = ("antidepressants", "psychotherapy", "insomnia_cbt", "exercise_hba1c")
 
@@ -32,12 +30,12 @@ class Application(BaseModel):
     first_stage_f: float | None
     naive: float | None
     estimate: float | None
-    interval: Range | None
+    interval: Interval | None
     at_published_composition: float | None
     rate: float | None
     rate_source: str | None
-    rate_range: Range | None
-    over_rates: Range | None
+    rate_range: Interval | None
+    over_rates: Interval | None
     benchmark: float | None
     comparators: dict[str, float | None]
 

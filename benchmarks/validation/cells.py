@@ -1,8 +1,8 @@
 """How methods and figures are written on the page."""
 
-from estimation.comparators.panel import LABELS
+from estimation.estimators.conventional.panel import LABELS
 from estimation.simulation.performance import Performance
-from refanchor_data.report import numbers
+from refanchor_data.report import units
 
 
 def label(method: str) -> str:
@@ -20,12 +20,12 @@ def signed(value: float) -> str:
 
 
 def plain(value: float | None, decimals: int = 2) -> str:
-    return "" if value is None else numbers.fixed(value, decimals)
+    return "" if value is None else units.fixed(value, decimals)
 
 
 def span(ends: tuple[float, float] | None, decimals: int = 2) -> str:
-    return "" if ends is None else numbers.span(ends, decimals)
+    return "" if ends is None else units.span(ends, decimals)
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None) -> str:
-    return "" if value is None else numbers.with_interval(value, interval)
+    return "" if value is None else units.with_interval(value, interval)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from refanchor_data.storage import write_text
+from refanchor_data.io.files import write_text
 
 _FOLDER = Path(__file__).parent / "measured"
 _DECIMALS = 6

@@ -15,7 +15,7 @@ from benchmarks.validation import (
 from benchmarks.validation.applications import Applications
 from benchmarks.validation.simulations import Simulations
 from estimation.simulation.catalogue import FAMILIES
-from refanchor_data.tabular import Table
+from refanchor_data.io.display import Table
 
 _FOLDER = Path(__file__).parent
 PAGE = _FOLDER.parents[1] / "docs" / "validation.md"

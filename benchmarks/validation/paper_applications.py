@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchmarks.validation.applications import Application, Applications
 from benchmarks.validation.cells import bias_and_rmse, label, plain, span, with_interval
-from refanchor_data.tabular import Table, markdown_text
+from refanchor_data.io.display import Table, markdown_text
 
 
 class Published(NamedTuple):

@@ -7,7 +7,7 @@ from benchmarks.validation.cells import label, plain, signed
 from benchmarks.validation.reasons import reason_for
 from benchmarks.validation.targets import Summaries
 from estimation.simulation.performance import Performance
-from refanchor_data.tabular import Table
+from refanchor_data.io.display import Table
 
 # Two-sided 1%, since dozens of figures are compared.
 _AGREEMENT_Z = 2.576

@@ -1,8 +1,7 @@
 """What is run on each scenario. The seed is the command's default, and was never chosen."""
 
 from estimation.simulation.catalogue import FAMILIES, MAIN_SCENARIOS, SCENARIOS
-from estimation.simulation.methods import FITS, expand
-from estimation.simulation.study import Study
+from estimation.simulation.study import FITS, Study, expand
 
 SEED = 0
 REPLICATES = 1000

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable
 from benchmarks.validation.cells import bias_and_rmse, label, plain, signed, span
 from benchmarks.validation.targets import Summaries
 from estimation.simulation.catalogue import MAIN_SCENARIOS
-from estimation.simulation.methods import FITS, expand
 from estimation.simulation.performance import Performance
-from estimation.simulation.publication import Publication, Steps
-from estimation.simulation.summary import Summary
-from refanchor_data.tabular import Table
+from estimation.simulation.scenario import Publication, Steps
+from estimation.simulation.study import FITS, Summary, expand
+from refanchor_data.io.display import Table
 
 
 def designs(summaries: Summaries) -> Table:

@@ -8,9 +8,8 @@ from pydantic import BaseModel
 from benchmarks.validation.protocol import REPLICATES, study_of
 from estimation.simulation.catalogue import MAIN_SCENARIOS, SCENARIOS
 from estimation.simulation.performance import Attempt
-from estimation.simulation.summary import Summary, summarize
-from refanchor_data.simulation.progress import terminal_progress
-from refanchor_data.simulation.run import Execution, run_study
+from estimation.simulation.study import Summary, summarize
+from refanchor_data.simulation.run import Execution, run_study, terminal_progress
 
 SLICE = 3
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from benchmarks.validation.cells import label, signed, span
-from estimation.simulation.methods import GROUPS
-from estimation.simulation.summary import Summary
-from refanchor_data.tabular import Table
+from estimation.simulation.study import GROUPS, Summary
+from refanchor_data.io.display import Table
 
 Summaries = Mapping[str, Summary]
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from math import hypot
 
-from estimation.simulation.publication import Smooth, Steps
-from estimation.simulation.scenario import Scenario
+from estimation.simulation.scenario import Scenario, Smooth, Steps
 
 _PROBIT_RULE = Smooth(intercept=-1.0, on_statistic=0.5)
 _STEP_RULE = Steps(probabilities=(0.2, 0.5, 1.0), cuts=(1.645, 1.96))

@@ -1,23 +1,145 @@
 """Literatures like a real one: its trials and SEs, with new results from its fitted model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
-from estimation.fitting.columns import by_group, required_labels
-from estimation.fitting.internal_anchor import control_arms, pool_control_means
-from estimation.fitting.point import fit
-from estimation.fitting.sample import prepare
-from estimation.fitting.specification import Selection, Specification
-from estimation.inputs import Anchor, Contrasts, Counts, Dataset, InvalidInput, Registry
-from estimation.simulation.fitted_process import FittedProcess
-from estimation.simulation.publication import Floats
-from estimation.simulation.scenario import Replicate
+from estimation.data import (
+    Anchor,
+    Contrasts,
+    Counts,
+    Dataset,
+    InvalidInput,
+    Registry,
+    by_group,
+    control_arms,
+    pool_control_means,
+    required_labels,
+)
+from estimation.estimators.likelihood.fit import fit
+from estimation.estimators.likelihood.fitted import (
+    covariate_effects,
+    log_publication_probability,
+    selection_offsets,
+)
+from estimation.sample import Sample, prepare
+from estimation.settings import Selection, Specification
+from estimation.simulation.scenario import Floats, Replicate
 
+_ROWS_AT_ONCE = 1000
+_MOST_CANDIDATES = 500_000
+_LARGEST_SHARE_OF_SE = 0.99
 # Enough to place an internal anchor's mean within about 0.003 SDs of the control levels.
 _LEVELS_FOR_TRUTH = 100_000
+
+
+Rows = NDArray[np.intp]
+
+# Cell edges in SDs from the mean. Selection can push the published mass far into a tail.
+_EDGES = np.linspace(-10, 10, 401)
+_CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
+
+
+class _GivenLevel(NamedTuple):
+    """A completed contrast's effect. `shared` is the variance that its control arm causes."""
+
+    intercept: Floats
+    slope: Floats
+    variance: Floats
+    shared: Floats
+
+
+@dataclass(frozen=True)
+class FittedProcess:
+    """One selection shape at its fitted values. Arrays are in the order of `sample`.
+
+    `arm` numbers the control arms from 0.
+    """
+
+    sample: Sample
+    specification: Specification
+    parameters: Mapping[str, float]
+    arm: Rows
+
+    @property
+    def describes_levels(self) -> bool:
+        """The `paper` model conditions on the control levels, so it cannot draw them."""
+        return self.specification.model != "paper"
+
+    def draw_levels(self, random: np.random.Generator) -> Floats:
+        """Complete trials on each control arm until its first contrast is published."""
+        effects, first = self._given_level(), np.unique(self.arm, return_index=True)[1]
+        mean, sd = self._level_mean, np.sqrt(self._level_variance())
+        levels, waiting, tries = np.empty(first.size), np.arange(first.size), 1
+        while waiting.size:
+            rows = first[waiting, None]
+            z = random.normal(mean, sd[rows], (waiting.size, tries))
+            expected = effects.intercept[rows] + effects.slope[rows] * z
+            effect = random.normal(expected, np.sqrt(effects.variance[rows]))
+            published = random.random(z.shape) < np.exp(self._log_chance(rows, effect, z))
+            levels[waiting] = z[np.arange(waiting.size), published.argmax(axis=1)]
+            waiting = waiting[~published.any(axis=1)]
+            tries = min(2 * tries, 1 + _MOST_CANDIDATES // max(waiting.size, 1))
+        return levels[self.arm]
+
+    def draw_effects(self, z: Floats, random: np.random.Generator) -> Floats:
+        """Each effect has the fitted distribution; a copula ties those on one control arm."""
+        effects = self._given_level()
+        share = effects.shared / effects.variance
+        common = random.standard_normal(self.arm.max() + 1)[self.arm]
+        quantile = ndtr(random.normal(np.sqrt(share) * common, np.sqrt(1 - share)))
+        mean, sd = effects.intercept + effects.slope * z, np.sqrt(effects.variance)
+        deviates: list[float] = []
+        for start in range(0, z.size, _ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + _ROWS_AT_ONCE, z.size))[:, None]
+            log = self._log_chance(rows, mean[rows] + sd[rows] * _CENTRES, z[rows])
+            log = log - _CENTRES**2 / 2
+            mass = np.exp(log - log.max(axis=1, keepdims=True)).cumsum(axis=1)
+            deviates += [
+                np.interp(at * below[-1], np.r_[0, below], _EDGES)
+                for at, below in zip(quantile[rows[:, 0]], mass, strict=True)
+            ]
+        return mean + sd * np.array(deviates)
+
+    @property
+    def _level_mean(self) -> float:
+        return self.parameters.get("completed_mean", 0.0)
+
+    def _level_variance(self) -> Floats:
+        return self.parameters["tau0"] ** 2 + self.sample.z_variance
+
+    def _given_level(self) -> _GivenLevel:
+        sample, parameters = self.sample, self.parameters
+        beta = parameters.get("beta", 0.0)
+        line = parameters["delta"] + covariate_effects(parameters, sample)
+        own = parameters["tau"] ** 2 + sample.se**2
+        arm_error = np.minimum(sample.inverse_control_n, (_LARGEST_SHARE_OF_SE * sample.se) ** 2)
+        if self.describes_levels:
+            covariance = beta * parameters["tau0"] ** 2 + sample.sampling_covariance
+            slope = covariance / self._level_variance()
+            line = line + (beta - slope) * self._level_mean
+            from_level = (beta * parameters["tau0"]) ** 2 - slope * covariance
+        else:
+            slope, from_level = np.full(sample.k, beta), beta**2 * sample.inverse_control_n
+        return _GivenLevel(line, slope, own + from_level, np.maximum(arm_error + from_level, 0))
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        return selection_offsets(self.parameters, self.sample)
+
+    def _log_chance(self, rows: Rows, effect: Floats, z: Floats) -> Floats:
+        return log_publication_probability(
+            self.specification.selection,
+            self.parameters,
+            effect / self.sample.se[rows],
+            self._offsets[rows],
+            self.specification.coupling * z,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,16 +1,86 @@
 """A process that completes trials and publishes some, and one seeded replicate of it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, ndtr, ndtri
 
-from estimation.fitting.specification import Specification
-from estimation.inputs import Anchor, Contrasts, Counts, InvalidInput, Registry
-from estimation.simulation.arm_sizes import draw_arm_sizes
-from estimation.simulation.publication import CompletedTrials, Publication, Steps
+from estimation.data import Anchor, Contrasts, Counts, InvalidInput, Registry
+from estimation.settings import Specification
 
+_MEDIAN = 120
+_LOG_SD = 0.6
 SIZE_COVARIATE = "size_score"
+
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompletedTrials:
+    """What an editor could see of each completed trial."""
+
+    effect: Floats
+    se: Floats
+    control_mean: Floats
+    arm_size: Floats
+    size_score: Floats
+    stratum_offset: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smooth:
+    """A probit or logit of a linear index. `on_control` breaks the exclusion restriction."""
+
+    link: Literal["probit", "logit"] = "probit"
+    intercept: float
+    on_statistic: float = 0.0
+    on_effect: float = 0.0
+    on_control: float = 0.0
+    on_log_size: float = 0.0
+    on_size_score: float = 0.0
+
+    def probability(self, trials: CompletedTrials) -> Floats:
+        index = (
+            self.intercept
+            + trials.stratum_offset
+            + self.on_statistic * trials.effect / trials.se
+            + self.on_effect * trials.effect
+            + self.on_control * trials.control_mean
+            + self.on_log_size * np.log(trials.arm_size)
+            + self.on_size_score * trials.size_score
+        )
+        return ndtr(index) if self.link == "probit" else expit(index)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """`probabilities[i]` applies above `cuts[i - 1]` of the test statistic, up to `cuts[i]`."""
+
+    probabilities: tuple[float, ...]
+    cuts: tuple[float, ...] = ()
+
+    def probability(self, trials: CompletedTrials) -> Floats:
+        band = np.searchsorted(self.cuts, trials.effect / trials.se)
+        return np.asarray(self.probabilities)[band]
+
+
+Publication = Smooth | Steps
+_LIMITS = np.log(np.array([40, 400]) / _MEDIAN) / _LOG_SD
+
+# Moments of a standard normal truncated to the limits.
+_DENSITY = np.exp(-(_LIMITS**2) / 2) / np.sqrt(2 * np.pi) / np.diff(ndtr(_LIMITS))
+_MEAN = -np.diff(_DENSITY)[0]
+_SD = np.sqrt(1 - np.diff(_LIMITS * _DENSITY)[0] - _MEAN**2)
+
+
+def draw_arm_sizes(count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """The sizes, and their logarithms standardized to mean 0 and SD 1 before publication."""
+    low, high = ndtr(_LIMITS)
+    deviates = ndtri(random.uniform(low, high, count))
+    return _MEDIAN * np.exp(_LOG_SD * deviates), (deviates - _MEAN) / _SD
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,56 @@
-"""Every method on the same seeded replicates of one design."""
+"""Every method on the same seeded replicates of one design, and how each fared."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from statistics import fmean, median
+from typing import Protocol, get_args
 
 import numpy as np
 
-from estimation.comparators.panel import compare
-from estimation.diagnostics.gate import screen
-from estimation.fitting.bootstrap import bootstrap
-from estimation.fitting.refit import fit_many
-from estimation.fitting.specification import Specification
-from estimation.inputs import Contrasts, Dataset, InvalidInput
-from estimation.simulation.methods import FITS, expand, specification_of
-from estimation.simulation.performance import Attempt
+from estimation.checks.first_stage import screen
+from estimation.data import Contrasts, Dataset, InvalidInput
+from estimation.estimators.conventional.panel import ESTIMATORS, compare
+from estimation.estimators.likelihood.bootstrap import bootstrap
+from estimation.estimators.likelihood.refit import fit_many
+from estimation.settings import MODELS, Model, Selection, Specification
+from estimation.simulation.performance import Attempt, Performance, performance
 from estimation.simulation.scenario import Replicate
 
 NOT_CONVERGED = "The fit did not converge."
+
+
+_SHAPES: tuple[Selection, ...] = get_args(Selection)
+
+
+def fit_name(model: Model, selection: Selection) -> str:
+    return model if selection == "probit" else f"{model}_{selection}"
+
+
+FITS = {fit_name(model, shape): (model, shape) for shape in _SHAPES for model in MODELS}
+GROUPS: dict[str, tuple[str, ...]] = {
+    "models": MODELS,
+    "averaged": tuple(fit_name(model, "averaged") for model in MODELS),
+    "comparators": ESTIMATORS,
+}
+
+
+def expand(names: Iterable[str]) -> tuple[str, ...]:
+    """Open each group, and put the methods in one order however they were asked for."""
+    chosen = {method for name in names for method in GROUPS.get(name, (name,))}
+    known = (*FITS, *ESTIMATORS)
+    if unknown := sorted(chosen.difference(known)):
+        raise InvalidInput(
+            f"There is no method {unknown[0]!r}. Choose a model ({', '.join(MODELS)}), a model "
+            f"and a selection shape (as in joint_step), a comparator ({', '.join(ESTIMATORS)}) "
+            f"or a group ({', '.join(GROUPS)})."
+        )
+    return tuple(name for name in known if name in chosen)
+
+
+def specification_of(method: str, base: Specification) -> Specification:
+    model, selection = FITS[method]
+    return replace(base, model=model, selection=selection)
 
 
 class Design(Protocol):
@@ -150,3 +184,46 @@ class Study:
             name: Attempt(estimate=each.estimate, interval=each.interval, failure=each.reason)
             for name, each in results.items()
         }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """`methods` covers every replicate, and `when_reported` those that would not be declined."""
+
+    replicates: int
+    seed: int
+    level: float
+    bootstrap: int
+    truth: float
+    mean_k: float
+    median_first_stage_f: float | None
+    declined: int
+    declined_for: dict[str, int]
+    methods: dict[str, Performance]
+    when_reported: dict[str, Performance]
+
+
+def summarize(study: Study, outcomes: Sequence[Outcome]) -> Summary:
+    truth = study.design.truth
+
+    def performances(chosen: Sequence[Outcome]) -> dict[str, Performance]:
+        return {
+            method: performance([each.attempts[method] for each in chosen], truth, study.level)
+            for method in study.methods
+        }
+
+    strengths = [each.first_stage_f for each in outcomes if each.first_stage_f is not None]
+    refusals = Counter(each.refusal for each in outcomes if each.refusal)
+    return Summary(
+        replicates=len(outcomes),
+        seed=study.seed,
+        level=study.level,
+        bootstrap=study.draws,
+        truth=truth,
+        mean_k=fmean(each.k for each in outcomes),
+        median_first_stage_f=median(strengths) if strengths else None,
+        declined=refusals.total(),
+        declined_for=dict(refusals.most_common()),
+        methods=performances(outcomes),
+        when_reported=performances([each for each in outcomes if not each.refusal]),
+    )

@@ -8,20 +8,21 @@ import click
 
 from refanchor_data.errors import InputError, RunError
 
-_COMMANDS = (
-    "demo",
-    "init",
-    "fetch",
-    "run",
-    "ui",
-    "rebuild",
-    "audit",
-    "snapshot",
-    "anchor",
-    "fit",
-    "compare",
-    "simulate",
-)
+# Each command, with the module that defines it.
+_COMMANDS = {
+    "demo": "project",
+    "init": "project",
+    "fetch": "project",
+    "run": "project",
+    "ui": "project",
+    "rebuild": "rebuild",
+    "audit": "registry",
+    "snapshot": "registry",
+    "anchor": "anchor",
+    "fit": "fit",
+    "compare": "compare",
+    "simulate": "simulate",
+}
 
 
 class _BadInput(click.ClickException):
@@ -35,7 +36,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _COMMANDS:
             return None
-        return getattr(import_module(f"{__name__}.{name}"), name)
+        return getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), name)
 
     def invoke(self, ctx: click.Context) -> object:
         try:

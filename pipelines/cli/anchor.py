@@ -12,8 +12,8 @@ from refanchor_data.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from refanchor_data.anchors.release import Release
-    from refanchor_data.project import Project
-    from refanchor_data.tabular import Table
+    from refanchor_data.io.display import Table
+    from refanchor_data.project.file import Project
 
 project_option = click.option(
     "--project", "folder", type=FOLDER, help="The project folder. [default: the current one]"
@@ -46,7 +46,7 @@ def anchor() -> None:
 def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
     """List the anchors, each at its latest version."""
     from refanchor_data.anchors import store
-    from refanchor_data.anchors.tables import figures_table
+    from refanchor_data.anchors.display import figures_table
 
     folders = _readable_project(folder, shipped).folders
     releases, problems = store.latest_releases(folders)
@@ -70,8 +70,8 @@ def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
 def show(name: str, version: int | None, folder: Path | None, shipped: bool, as_json: bool) -> None:
     """Show a release: its provenance, how it was built, and its checks."""
     from refanchor_data.anchors.checks import check_release, findings_table
+    from refanchor_data.anchors.display import detail_tables, provenance_table
     from refanchor_data.anchors.store import load_release
-    from refanchor_data.anchors.tables import detail_tables, provenance_table
 
     project = _readable_project(folder, shipped)
     release = load_release(project.folders, name, version)
@@ -93,7 +93,7 @@ def build(names: Sequence[str], folder: Path | None, as_json: bool) -> None:
     from refanchor_data.anchors import store
     from refanchor_data.anchors.build import update_anchor
     from refanchor_data.anchors.checks import check_release
-    from refanchor_data.anchors.tables import figures_table
+    from refanchor_data.anchors.display import figures_table
 
     project = _project(folder)
     built, problems = [], []
@@ -141,8 +141,8 @@ def diff(
 
     NEW is the latest version unless given, and OLD the one before NEW.
     """
-    from refanchor_data.analyses.impact import anchor_impact
-    from refanchor_data.anchors.diff import changes, in_full_precision, versions_to_compare
+    from refanchor_data.analyses.run import anchor_impact
+    from refanchor_data.anchors.audit import changes, in_full_precision, versions_to_compare
     from refanchor_data.anchors.store import load_release, own_or_shipped
 
     if against and new:
@@ -178,7 +178,7 @@ def verify(
     names: Sequence[str], require_sources: bool, folder: Path | None, shipped: bool, as_json: bool
 ) -> None:
     """Check every release's hash, and rebuild it where its sources are at hand."""
-    from refanchor_data.anchors.verify import verification_table, verify_anchor
+    from refanchor_data.anchors.checks import verification_table, verify_anchor
 
     project = _readable_project(folder, shipped)
     results = [r for name in names or _all_names(project) for r in verify_anchor(name, project)]
@@ -201,7 +201,7 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
     """Check each anchor, and set it beside the one that it is compared with."""
     from refanchor_data.anchors.audit import comparisons
     from refanchor_data.anchors.checks import check_release, findings_table
-    from refanchor_data.tabular import display
+    from refanchor_data.io.display import display
 
     project = _readable_project(folder, shipped)
     releases = _releases(names, project)
@@ -240,7 +240,7 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
 @shipped_option
 def table(names: Sequence[str], kind: str, folder: Path | None, shipped: bool) -> None:
     """Print the paper's Table M5 for the named anchors, or all."""
-    from refanchor_data.anchors.tables import table_m5
+    from refanchor_data.anchors.display import table_m5
 
     m5 = table_m5(_releases(names, _readable_project(folder, shipped)))
     # As bytes, so that a redirected file is UTF-8 with its own line ends on every platform.
@@ -263,15 +263,15 @@ def copy(names: Sequence[str], folder: Path | None) -> None:
 @click.argument("kind", type=click.Choice(["release", "recipe"]), default="release")
 def schema(kind: str) -> None:
     """Print the JSON Schema of a release or of a recipe."""
-    from refanchor_data.anchors.schema import json_schema
+    from refanchor_data.anchors.release import json_schema
 
     print_json(json_schema(kind))
 
 
 def _project(folder: Path | None) -> "Project":
     """A folder with anchors and no refanchor.yaml is a project without analyses."""
-    from refanchor_data.folders import Folders
-    from refanchor_data.project import Project, ProjectSpec, load_project
+    from refanchor_data.project.file import Project, ProjectSpec, load_project
+    from refanchor_data.project.folders import Folders
 
     folders = Folders((folder or Path()).resolve())
     if folders.anchors.is_dir() and not folders.spec_file.exists():
@@ -281,8 +281,8 @@ def _project(folder: Path | None) -> "Project":
 
 def _readable_project(folder: Path | None, shipped: bool) -> "Project":
     from refanchor_data.anchors import store
-    from refanchor_data.folders import Folders
-    from refanchor_data.project import Project, ProjectSpec
+    from refanchor_data.project.file import Project, ProjectSpec
+    from refanchor_data.project.folders import Folders
 
     if shipped and folder:
         raise click.UsageError("Give --project or --shipped, not both.")
@@ -323,8 +323,8 @@ def _records(table: "Table", keys: Sequence[str] = ()) -> list[dict[str, object]
 
 
 def _print_table(title: str, table: "Table", if_empty: str = "") -> None:
-    from refanchor_data.anchors.tables import wrapped_text
-    from refanchor_data.tabular import display
+    from refanchor_data.anchors.display import wrapped_text
+    from refanchor_data.io.display import display
 
     click.secho(display(title), bold=True)
     click.echo(f"{wrapped_text(table) if table.rows else if_empty}\n")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from refanchor_data.storage import json_text
+from refanchor_data.io.files import json_text
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 

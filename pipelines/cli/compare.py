@@ -42,8 +42,8 @@ def compare(
     table: TableOptions,
 ) -> None:
     """Run the conventional estimators and bias corrections on a table."""
-    from estimation.comparators import panel
-    from estimation.inputs import InvalidInput
+    from estimation.data import InvalidInput
+    from estimation.estimators.conventional import panel
     from refanchor_data.report.comparators import comparator_summary
     from refanchor_data.trials.literature import numbers_of
 

@@ -14,8 +14,8 @@ from pipelines.cli.table_options import TableOptions, table_options, table_summa
 from refanchor_data.errors import InputError
 
 if TYPE_CHECKING:
-    from estimation.fitting.specification import Model, Selection
-    from estimation.inputs import Anchor, Better
+    from estimation.data import Anchor, Better
+    from estimation.settings import Model, Selection
     from refanchor_data.trials.literature import Contrast
 
 Figure = float | dict[str, float]
@@ -119,9 +119,8 @@ def fit(
 ) -> None:
     """Fit one table against one anchor, without a project."""
     from estimation.analysis import estimate, holdout
-    from estimation.fitting.specification import Specification
-    from estimation.inputs import Anchor, InvalidInput, Registry
-    from estimation.settings import Settings
+    from estimation.data import Anchor, InvalidInput, Registry
+    from estimation.settings import Settings, Specification
     from pipelines.cli.summary import estimate_facts, fact_lines
     from refanchor_data.trials.literature import as_arrays
 
@@ -179,8 +178,8 @@ def _is_by_scale(file: Path, scales: list[str], figures: list[Figure | None]) ->
 
 def _require_same_measure(file: Path, rows: "Sequence[Contrast]", anchor: "Anchor") -> None:
     """Flags declare no unit, so only size can show hours given against minutes."""
-    from estimation.diagnostics.variants import on_scale
-    from refanchor_data.anchors.magnitude import is_out_of_scale
+    from estimation.sample import on_scale
+    from refanchor_data.anchors.matching import is_out_of_scale
 
     odd = [
         level

@@ -24,7 +24,7 @@ def rebuild(file: Path, folder: Path | None, report: Path | None, as_json: bool)
     """
     from refanchor_data.analyses.rebuild import rebuild_result
     from refanchor_data.analyses.store import read_result
-    from refanchor_data.folders import Folders
+    from refanchor_data.project.folders import Folders
 
     stored = read_result(file)
     rebuilt = rebuild_result(stored, Folders(folder.resolve() if folder else _project_of(file)))
@@ -56,7 +56,7 @@ def rebuild(file: Path, folder: Path | None, report: Path | None, as_json: bool)
 
 
 def _project_of(file: Path) -> Path:
-    from refanchor_data.folders import Folders
+    from refanchor_data.project.folders import Folders
 
     projects = (parent for parent in file.resolve().parents if Folders(parent).spec_file.is_file())
     return next(projects, Path.cwd())

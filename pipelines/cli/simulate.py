@@ -64,9 +64,9 @@ def simulate(
     if (scenario is None) == (analysis is None):
         raise click.UsageError("Give either --scenario NAME or --analysis NAME; see also --list.")
 
-    from refanchor_data.folders import Folders
+    from refanchor_data.project.folders import Folders
     from refanchor_data.simulation import findings, plan, run
-    from refanchor_data.simulation.progress import terminal_progress
+    from refanchor_data.simulation.run import terminal_progress
 
     execution = run.Execution(
         checkpoints=checkpoints or run.checkpoint_folder(Folders(project)),
@@ -78,8 +78,8 @@ def simulate(
     if analysis is None:
         chosen = plan.scenario_plan(str(scenario), choices)
     else:
-        from refanchor_data.project import load_project
-        from refanchor_data.simulation.matched import analysis_plan
+        from refanchor_data.project.file import load_project
+        from refanchor_data.simulation.plan import analysis_plan
 
         chosen = analysis_plan(load_project(project), analysis, choices)
     with terminal_progress(replicates) as progress:

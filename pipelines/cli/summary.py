@@ -3,13 +3,13 @@
 import textwrap
 from collections import Counter
 
-from estimation.diagnostics.catalogue import CHECKS, QUESTIONS, Topic
-from estimation.diagnostics.records import Check, Range
-from estimation.results import Estimate, Holdout
+from estimation.checks.catalogue import CHECKS, QUESTIONS, Topic
+from estimation.data import Interval
+from estimation.results import Check, Estimate, Holdout
 from refanchor_data.analyses.result import Result
+from refanchor_data.io.display import display
 from refanchor_data.report.answer import headline
-from refanchor_data.tabular import display
-from refanchor_data.trials.tables import warnings_of
+from refanchor_data.trials.display import warnings_of
 
 _WIDTH = 100
 _LABEL_WIDTH = 24
@@ -74,7 +74,7 @@ def fact_lines(facts: list[tuple[str, str]]) -> str:
     )
 
 
-def _figure(value: float, interval: Range | None, fit: Estimate) -> str:
+def _figure(value: float, interval: Interval | None, fit: Estimate) -> str:
     if interval is None:
         return f"{value:z.3f}"
     return f"{value:z.3f} ({fit.level * 100:g}% interval {interval[0]:z.3f} to {interval[1]:z.3f})"

@@ -11,9 +11,9 @@ import click
 from pipelines.cli.common import warn
 
 if TYPE_CHECKING:
-    from estimation.inputs import Better
+    from estimation.data import Better
+    from refanchor_data.project.literature import TableSpec
     from refanchor_data.trials.literature import Extraction
-    from refanchor_data.trials.spec import TableSpec
 
 Pairs = Sequence[tuple[str, str]]
 
@@ -87,8 +87,8 @@ class TableOptions:
         self, path: Path, *, better: "Better | None", needs_controls: bool = True
     ) -> "Extraction":
         """What the user should know goes to standard error."""
+        from refanchor_data.trials.display import warnings_of
         from refanchor_data.trials.load import read_literature_file
-        from refanchor_data.trials.tables import warnings_of
 
         found = read_literature_file(
             path, self._spec(), better=better, needs_controls=needs_controls
@@ -105,8 +105,8 @@ class TableOptions:
 
     def _spec(self) -> "TableSpec":
         """Flags replace the same keys of --table-spec; --keep and --covariate add to them."""
-        from refanchor_data.inputs.specs import load_spec, validated
-        from refanchor_data.trials.spec import TableSpec
+        from refanchor_data.io.specs import load_spec, validated
+        from refanchor_data.project.literature import TableSpec
 
         base = load_spec(self.table_spec, TableSpec) if self.table_spec else TableSpec()
         keys = base.model_dump()

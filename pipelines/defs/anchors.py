@@ -9,15 +9,21 @@ from pipelines.defs.keys import anchor_key, trials_key
 from refanchor_data.anchors import store
 from refanchor_data.anchors.audit import audit_markdown, write_audit
 from refanchor_data.anchors.build import Update, update_anchor
-from refanchor_data.anchors.checks import DESCRIPTIONS, Finding, applicable_checks, check_release
-from refanchor_data.anchors.problems import RecipeProblem
+from refanchor_data.anchors.checks import (
+    DESCRIPTIONS,
+    Finding,
+    applicable_checks,
+    check_release,
+    verification_table,
+    verify_anchor,
+)
+from refanchor_data.anchors.display import detail_tables, provenance_table, table_m5
+from refanchor_data.anchors.fields import RecipeProblem
 from refanchor_data.anchors.recipe import Recipe
-from refanchor_data.anchors.tables import detail_tables, provenance_table, table_m5
-from refanchor_data.anchors.verify import verification_table, verify_anchor
 from refanchor_data.errors import InputError
-from refanchor_data.project import Project
-from refanchor_data.provenance.hashing import content_sha256
-from refanchor_data.tabular import markdown_text
+from refanchor_data.io.display import markdown_text
+from refanchor_data.io.files import content_sha256
+from refanchor_data.project.file import Project
 
 AUDIT_KEY = dg.AssetKey(["audit", "anchors"])
 AUDIT_JOB = "anchor_audit"

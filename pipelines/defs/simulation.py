@@ -4,13 +4,10 @@ import dagster as dg
 from pydantic import Field
 
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.project import Project
-from refanchor_data.simulation.findings import Findings, performance_table, simulate
-from refanchor_data.simulation.matched import analysis_plan
-from refanchor_data.simulation.plan import DEFAULT_DRAWS, Choices, scenario_plan
-from refanchor_data.simulation.progress import logged_progress
-from refanchor_data.simulation.run import Execution, checkpoint_folder
-from refanchor_data.simulation.store import save_findings
+from refanchor_data.project.file import Project
+from refanchor_data.simulation.findings import Findings, performance_table, save_findings, simulate
+from refanchor_data.simulation.plan import DEFAULT_DRAWS, Choices, analysis_plan, scenario_plan
+from refanchor_data.simulation.run import Execution, checkpoint_folder, logged_progress
 
 
 class SimulationConfig(dg.Config):

@@ -6,13 +6,12 @@ import dagster as dg
 
 from pipelines.defs.keys import trials_key
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.listing import counted
-from refanchor_data.project import Project
-from refanchor_data.provenance.hashing import content_sha256
-from refanchor_data.tabular import Table, markdown_text
+from refanchor_data.io.display import Table, counted, markdown_text
+from refanchor_data.io.files import content_sha256
+from refanchor_data.project.file import Project
+from refanchor_data.trials.display import contrast_table, left_out_table, slip_table
 from refanchor_data.trials.literature import Literature
 from refanchor_data.trials.load import load_literature
-from refanchor_data.trials.tables import contrast_table, left_out_table, slip_table
 
 _PREVIEW_ROWS = 20
 _SLIPS_CHECK = "no_likely_slips"

@@ -2,18 +2,18 @@
 
 from typing import Literal
 
-from refanchor_data.analyses.spec import (
+from refanchor_data.errors import InputError
+from refanchor_data.project.calibration import (
     AssumedRate,
     AuditedRate,
     CitedRate,
     RegistryRate,
     TrialCounts,
 )
-from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.registry import CohortSpec, Numerator
 from refanchor_data.registry.audit import cohort_coverage, trial_strata
 from refanchor_data.registry.coverage import Coverage
-from refanchor_data.registry.spec import CohortSpec, Numerator
 from refanchor_data.trials.literature import Literature
 
 

@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from refanchor_data.analyses.arrays import Inputs
 from refanchor_data.analyses.calibration import Calibration, audited_calibration
-from refanchor_data.analyses.compute import result_from
+from refanchor_data.analyses.inputs import Inputs
 from refanchor_data.analyses.result import Result
-from refanchor_data.analyses.spec import AuditedRate
+from refanchor_data.analyses.run import result_from
 from refanchor_data.anchors.release import Release
 from refanchor_data.anchors.store import load_release, release_path
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
-from refanchor_data.provenance.hashing import file_sha256
-from refanchor_data.provenance.sources import expected_path
+from refanchor_data.io.files import file_sha256
+from refanchor_data.project.calibration import AuditedRate
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.sources import expected_path
 from refanchor_data.trials.literature import Literature
 from refanchor_data.trials.load import load_literature
 

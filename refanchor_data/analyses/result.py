@@ -3,13 +3,13 @@
 from datetime import datetime
 from typing import Literal
 
-from estimation.comparators.result import Comparator
+from estimation.estimators.conventional.pooling import Comparator
 from estimation.results import Analysis, Holdout
 from refanchor_data.analyses.calibration import Calibration
-from refanchor_data.analyses.spec import AnalysisSpec
 from refanchor_data.anchors.matching import MatchedAnchor
 from refanchor_data.anchors.release import Release
-from refanchor_data.inputs.specs import Name, Spec
+from refanchor_data.io.specs import Name, Spec
+from refanchor_data.project.analysis import AnalysisSpec
 from refanchor_data.trials.literature import Literature
 
 FORMAT = 1

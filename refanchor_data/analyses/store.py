@@ -8,9 +8,8 @@ from pydantic import ValidationError
 
 from refanchor_data.analyses.result import FORMAT, Result
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
-from refanchor_data.locks import named_lock
-from refanchor_data.storage import json_text, write_text
+from refanchor_data.io.files import json_text, write_text
+from refanchor_data.project.folders import Folders, named_lock
 
 RESULT_FILE = "estimate.json"
 _HISTORY = "history"

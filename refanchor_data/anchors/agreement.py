@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from estimation.inputs import TimePoint
+from estimation.data import TimePoint
 from refanchor_data.anchors.fields import label_of
 from refanchor_data.anchors.recipe import SCALE_COLUMN, Recipe
 from refanchor_data.anchors.units import (
@@ -12,10 +12,10 @@ from refanchor_data.anchors.units import (
     scale_key,
     unit_key,
 )
-from refanchor_data.inputs.cells import folded
-from refanchor_data.inputs.listing import some_of
+from refanchor_data.io.cells import folded
+from refanchor_data.io.display import some_of
+from refanchor_data.project.literature import Outcome
 from refanchor_data.trials.literature import Contrast, Literature
-from refanchor_data.trials.spec import Outcome
 
 _STRATUM_COLUMN = "stratum"
 

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.fitting.internal_anchor import (
+from estimation.data import (
+    InvalidInput,
+    TimePoint,
     control_arms,
     control_levels,
     pool_control_means,
     pooling_weights,
 )
-from estimation.inputs import InvalidInput, TimePoint
 from refanchor_data.anchors import agreement
-from refanchor_data.anchors.fields import label_of, rounded
-from refanchor_data.anchors.figures import ArmCounts, Construction, Figure, Input
-from refanchor_data.anchors.problems import RecipeProblem
+from refanchor_data.anchors.fields import RecipeProblem, label_of, rounded
 from refanchor_data.anchors.recipe import ControlArms, Recipe, Sensitivity
+from refanchor_data.anchors.release import ArmCounts, Construction, Figure, Input
 from refanchor_data.anchors.units import unit_key
-from refanchor_data.inputs.listing import suggestion
-from refanchor_data.project import Project
-from refanchor_data.provenance.hashing import content_sha256
+from refanchor_data.io.display import suggestion
+from refanchor_data.io.files import content_sha256
+from refanchor_data.project.file import Project
+from refanchor_data.project.literature import LiteratureSpec, Outcome
 from refanchor_data.trials.literature import Contrast, Literature, as_arrays
-from refanchor_data.trials.spec import LiteratureSpec, Outcome
 
 _POOLINGS = {
     "contrasts": "A control arm counts once for each of its contrasts",

@@ -1,13 +1,32 @@
-"""Field types that recipes and releases share."""
+"""Field types that recipes and releases share, and the errors of a recipe."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
+
+from refanchor_data.errors import InputError
 
 # Enough for any use, and few enough that the last bits of a sum do not reach a release.
 _STORED_DIGITS = 12
 # Beyond any measurement, and small enough that no square overflows.
 LARGEST = 10**15
+
+
+CheckName = Literal[
+    "provenance_complete",
+    "sources_intact",
+    "raking_converged",
+    "effective_n_adequate",
+    "agrees_with_trials",
+]
+
+
+class RecipeProblem(InputError):
+    """The message starts with a key of the recipe; the builder puts the file before it."""
+
+    def __init__(self, message: str, check: CheckName | None = None) -> None:
+        super().__init__(message)
+        self.check = check
 
 
 def label_of(value: object) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from estimation.inputs import Better, Pooling
+from estimation.data import Better, Pooling
 from refanchor_data.anchors.fields import (
     LARGEST,
     Label,
@@ -19,11 +19,11 @@ from refanchor_data.anchors.fields import (
     Texts,
     rounded,
 )
-from refanchor_data.anchors.survey.spec import Survey
+from refanchor_data.anchors.survey_recipe import Survey
 from refanchor_data.anchors.units import Conversion, known_conversions, unit_key
-from refanchor_data.inputs.specs import Name, Spec
-from refanchor_data.provenance.hashing import content_sha256
-from refanchor_data.provenance.sources import Source
+from refanchor_data.io.files import content_sha256
+from refanchor_data.io.specs import Name, Spec
+from refanchor_data.project.sources import Source
 
 Kind = Literal["cited", "survey", "control_arms"]
 SCALE_COLUMN = "scale"

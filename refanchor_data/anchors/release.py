@@ -1,16 +1,121 @@
 """`anchors/<name>/v<N>.json`: a recipe with the figures built from it, sealed by a hash."""
 
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 from pydantic import Field
 
-from refanchor_data.anchors.fields import Sha256
-from refanchor_data.anchors.figures import Construction, Figure, Input
-from refanchor_data.anchors.recipe import Recipe
-from refanchor_data.inputs.specs import Name
-from refanchor_data.provenance.hashing import content_sha256, package_version
+from refanchor_data.anchors.fields import Rounded, Sha256
+from refanchor_data.anchors.recipe import Mcid, Recipe, Sensitivity
+from refanchor_data.io.files import content_sha256, package_version
+from refanchor_data.io.specs import Name, Spec
 
 _UNSEALED = "0" * 64
+_DIALECT = "https://json-schema.org/draft/2020-12/schema"
+
+
+class Input(Spec):
+    name: str
+    sha256: Sha256
+
+
+class AttritionStep(Spec):
+    label: str
+    remaining: int
+    excluded: int = 0
+    unknown: int = Field(default=0, description="Of the excluded, those with a missing answer.")
+
+
+class WeightSpread(Spec):
+    """Final weights, relative to their mean."""
+
+    lowest: Rounded
+    median: Rounded
+    highest: Rounded
+    coefficient_of_variation: Rounded
+
+
+class RakedLevel(Spec):
+    variable: str
+    level: str
+    n: int
+    before: Rounded
+    target: Rounded
+    after: Rounded
+
+
+class RakingResult(Spec):
+    levels: tuple[RakedLevel, ...]
+    lowest_factor: Rounded
+    highest_factor: Rounded
+    unraked_mean: Rounded
+    unraked_sd: Rounded
+    unraked_se: Rounded
+
+
+class Alternative(Spec):
+    label: str
+    n: int
+    mean: Rounded
+    sd: Rounded
+    se: Rounded
+
+
+class Share(Spec):
+    label: str
+    share: Rounded = Field(description="Weighted, of the whole population.")
+    unknown: Rounded = Field(description="The weighted share whose answer is missing.")
+
+
+class SurveyDetail(Spec):
+    strata: int
+    psus: int
+    psus_with_members: int
+    degrees_of_freedom: int
+    population_size: Rounded = Field(description="The sum of the weights.")
+    attrition: tuple[AttritionStep, ...]
+    weights: WeightSpread
+    raking: RakingResult | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    shares: tuple[Share, ...] = ()
+
+
+class SourceSpread(Spec):
+    """How pooled sources differ. The anchor's variance is the sum of the two squares."""
+
+    sources: int
+    within_sd: Rounded
+    between_sd: Rounded
+
+
+class ArmCounts(Spec):
+    trials: int
+    contrasts: int
+    unpublished_contrasts: int = 0
+
+
+class Figure(Spec):
+    """The untreated outcome of one group, or of the whole anchor, in the anchor's unit."""
+
+    group: str | None = None
+    mean: Rounded
+    sd: Rounded = Field(gt=0)
+    se: Rounded | None = None
+    n: int | None = None
+    effective_n: Rounded | None = None
+    sensitivity: Sensitivity | None = None
+    mcid: Mcid | None = None
+    survey: SurveyDetail | None = None
+    spread: SourceSpread | None = None
+    arms: ArmCounts | None = None
+
+
+@dataclass(frozen=True)
+class Construction:
+    figures: tuple[Figure, ...]
+    reweighting: str | None
+    inputs: tuple[Input, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 class Release(Recipe):
@@ -64,3 +169,30 @@ class Release(Recipe):
         content = self.model_dump(mode="json", exclude_defaults=True)
         first = {"format": self.format, "name": self.name, "version": self.version}
         return {**first, "sha256": self.sha256, "figures": content["figures"], **content}
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    """`kind` is `release` or `recipe`."""
+    schema = (Release if kind == "release" else Recipe).model_json_schema()
+    if kind == "recipe":
+        _allow_short_forms(schema)
+    return {"$schema": _DIALECT, **schema}
+
+
+def _allow_short_forms(schema: dict[str, Any]) -> None:
+    """A recipe may give one text for a list of them, a bare path, or a number as a label."""
+    models = schema["$defs"]
+    for model in (schema, *models.values()):
+        for name, field in model.get("properties", {}).items():
+            model["properties"][name] = _widened(field)
+    models["Source"] = {"anyOf": [{"type": "string"}, models["Source"]]}
+
+
+def _widened(field: dict[str, Any]) -> dict[str, Any]:
+    if field.get("items", {}).get("type") == "string":
+        return {**field, "type": ["array", "string"], "items": _widened(field["items"])}
+    if field.get("type") == "string" and not field.keys() & {"enum", "const"}:
+        return {**field, "type": ["string", "number"]}
+    if "anyOf" in field:
+        return {**field, "anyOf": [_widened(choice) for choice in field["anyOf"]]}
+    return field

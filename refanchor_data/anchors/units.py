@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from refanchor_data.anchors.fields import Positive
-from refanchor_data.inputs.cells import folded
-from refanchor_data.inputs.specs import Spec
+from refanchor_data.io.cells import folded
+from refanchor_data.io.specs import Spec
 
 _SPELLINGS = {
     "minutes": ("min", "mins", "minute"),

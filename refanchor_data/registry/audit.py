@@ -3,28 +3,30 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from refanchor_data.folders import Folders
-from refanchor_data.registry.coverage import (
-    Coverage,
-    EvidenceOrigin,
-    SnapshotOrigin,
-    Stratum,
-    Tally,
-)
-from refanchor_data.registry.database import Connection, query_records, query_table, run, sql_sha256
-from refanchor_data.registry.evidence import Evidence, read_evidence
-from refanchor_data.registry.obstacles import Fitness, find_obstacles
-from refanchor_data.registry.selection import (
+from refanchor_data.io.display import Table
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.registry import CohortSpec
+from refanchor_data.registry.cohort import (
     CONDITION_RULE,
+    Evidence,
+    nearest_headings,
     parameters,
+    read_evidence,
     require_support,
     rule_names,
     selected,
 )
+from refanchor_data.registry.coverage import (
+    Coverage,
+    EvidenceOrigin,
+    Fitness,
+    SnapshotOrigin,
+    Stratum,
+    Tally,
+    find_obstacles,
+)
+from refanchor_data.registry.database import Connection, query_records, query_table, run, sql_sha256
 from refanchor_data.registry.snapshots import Snapshot, find_snapshot
-from refanchor_data.registry.spec import CohortSpec
-from refanchor_data.registry.suggestions import nearest_headings
-from refanchor_data.tabular import Table
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,23 @@
-"""DuckDB connections, and the queries of sql/ run on them."""
+"""DuckDB connections, the queries of sql/ run on them, and progress for long work."""
 
 import os
 import re
+import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import duckdb
+from tqdm import tqdm
 
-from refanchor_data.bundled import bundled_folder
-from refanchor_data.provenance.hashing import content_sha256
-from refanchor_data.tabular import Table
+from refanchor_data.io.display import Table
+from refanchor_data.io.files import bundled_folder, content_sha256
+
+# Each thread needs its own buffers, and more than this would not fit in the memory limit.
+_MOST_THREADS = 4
+QUIET_SECONDS = 2.0
+
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -19,8 +25,6 @@ _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "memory_limit": "1GB",
 }
-# Each thread needs its own buffers, and more than this would not fit in the memory limit.
-_MOST_THREADS = 4
 
 
 def connect(path: Path, *, read_only: bool = True) -> Connection:
@@ -60,3 +64,15 @@ def query_records(
 
 def records(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+
+
+def byte_progress(label: str, total: int | None = None) -> tqdm:
+    """A log gets a line every few seconds, where a terminal gets a moving bar."""
+    return tqdm(
+        desc=label,
+        total=total,
+        unit="B",
+        unit_scale=True,
+        delay=QUIET_SECONDS,
+        mininterval=0.2 if sys.stderr.isatty() else 5,
+    )

@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.provenance.hashing import content_sha256, file_sha256, package_version
+from refanchor_data.io.files import content_sha256, file_sha256, package_version
 from refanchor_data.registry.checks import SnapshotRejected, find_failures
 from refanchor_data.registry.database import Connection, connect, query_records, run, sql_text
 from refanchor_data.registry.snapshots import Manifest, Snapshot, TableSummary

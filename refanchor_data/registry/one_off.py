@@ -7,21 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
-from refanchor_data.inputs.specs import load_spec, validated
+from refanchor_data.io.specs import load_spec, validated
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.registry import POSTGRES_SCHEMES, CohortSpec, shipped_cohort_names
 from refanchor_data.registry.audit import Audit, audit_cohort
-from refanchor_data.registry.evidence import Evidence, read_evidence
+from refanchor_data.registry.cohort import Evidence, read_evidence
 from refanchor_data.registry.loading import build_snapshot
+from refanchor_data.registry.refresh import postgres_source
 from refanchor_data.registry.snapshots import (
     SNAPSHOT_SUFFIX,
     Snapshot,
     find_snapshot,
     read_snapshot,
 )
-from refanchor_data.registry.sources.choice import postgres_source
 from refanchor_data.registry.sources.flat_files import export_at
 from refanchor_data.registry.sources.interface import RegistrySource
-from refanchor_data.registry.spec import POSTGRES_SCHEMES, CohortSpec, shipped_cohort_names
 
 
 def audit_source(
@@ -96,7 +96,7 @@ def _find(cohort: str, project: Folders | None) -> tuple[str, dict[str, Any], Pa
     own: Mapping[str, CohortSpec] = {}
     if project:
         # A project's spec brings in the whole package, which other audits do without.
-        from refanchor_data.project import load_project
+        from refanchor_data.project.file import load_project
 
         own = load_project(project.root).spec.cohorts
         if cohort in own:

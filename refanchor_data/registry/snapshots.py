@@ -14,12 +14,10 @@ import duckdb
 from filelock import Timeout
 
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.folders import Folders
-from refanchor_data.inputs.specs import Spec
-from refanchor_data.locks import named_lock
-from refanchor_data.registry.database import Connection, connect, query_records
-from refanchor_data.registry.progress import QUIET_SECONDS
-from refanchor_data.storage import json_text, write_text
+from refanchor_data.io.files import json_text, write_text
+from refanchor_data.io.specs import Spec
+from refanchor_data.project.folders import Folders, named_lock
+from refanchor_data.registry.database import QUIET_SECONDS, Connection, connect, query_records
 
 SNAPSHOT_SUFFIX = ".duckdb"
 _SNAPSHOT_ID = re.compile(r"snap-[0-9a-f]{12}")

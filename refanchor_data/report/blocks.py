@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from estimation.diagnostics.catalogue import Topic
-from estimation.diagnostics.records import Check
-from refanchor_data.tabular import Table
+from estimation.checks.catalogue import Topic
+from estimation.results import Check
+from refanchor_data.io.display import Table
 
 # Every file name that a report can write, so that stale ones can be told from a user's own.
 FigureName = Literal[

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from estimation.comparators.result import Comparator
-from refanchor_data.inputs.listing import counted
-from refanchor_data.report.numbers import fixed, limit_columns, limits, p_value
-from refanchor_data.tabular import Table
+from estimation.estimators.conventional.pooling import Comparator
+from refanchor_data.io.display import Table, counted
+from refanchor_data.report.units import fixed, limit_columns, limits, p_value
 from refanchor_data.trials.literature import Contrast
 
 _TEST_STATISTICS = {"egger": "t", "skewness": "skewness"}

@@ -4,18 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from estimation.diagnostics.catalogue import QUESTIONS
+from estimation.checks.catalogue import QUESTIONS
 from refanchor_data.analyses.result import Result
-from refanchor_data.anchors.tables import kind_of
-from refanchor_data.report.answer import effect_text
-from refanchor_data.report.caveats import caveats
-from refanchor_data.report.files import REPORT_FILE
-from refanchor_data.report.numbers import f_statistic, fixed, limits, percent, with_interval
-from refanchor_data.report.pages import render
-from refanchor_data.report.rates import is_assumed, rate_dependence, rate_label
-from refanchor_data.report.scales import is_anchored, scales_of
-from refanchor_data.storage import write_text
-from refanchor_data.tabular import Table
+from refanchor_data.anchors.display import kind_of
+from refanchor_data.io.display import Table
+from refanchor_data.io.files import write_text
+from refanchor_data.report.answer import effect_text, is_assumed, rate_dependence, rate_label
+from refanchor_data.report.facts import caveats
+from refanchor_data.report.pages import REPORT_FILE, render
+from refanchor_data.report.units import (
+    f_statistic,
+    fixed,
+    is_anchored,
+    limits,
+    percent,
+    scales_of,
+    with_interval,
+)
 
 INDEX_FILE = "index.html"
 _TABLE_FILE = "table1.csv"

@@ -1,15 +1,21 @@
 """A methods paragraph for a manuscript. It describes what was run, and nothing that was not."""
 
-from estimation.diagnostics.catalogue import CHECKS
-from estimation.fitting.specification import Specification
+from estimation.checks.catalogue import CHECKS
+from estimation.settings import Specification
 from refanchor_data.analyses.result import Result
-from refanchor_data.inputs.listing import counted
+from refanchor_data.io.display import counted, markdown_text
+from refanchor_data.report.answer import ASSUMPTIONS, audit_statement, rate_statement
 from refanchor_data.report.facts import anchor_text, evidence, target_population
-from refanchor_data.report.numbers import brief, f_statistic, level_name, listed, percent, sentence
-from refanchor_data.report.rates import audit_statement, rate_statement
-from refanchor_data.report.scales import has_internal_anchor, is_anchored
-from refanchor_data.report.variation import ASSUMPTIONS
-from refanchor_data.tabular import markdown_text
+from refanchor_data.report.units import (
+    brief,
+    f_statistic,
+    has_internal_anchor,
+    is_anchored,
+    level_name,
+    listed,
+    percent,
+    sentence,
+)
 
 REFERENCE = (
     "Dan K, Nakano R, Hoshino T. External anchors reveal target-population effects hidden by "

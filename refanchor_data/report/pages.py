@@ -1,21 +1,44 @@
-"""Fills the HTML templates. Everything is escaped but our own SVG and style sheet."""
+"""Fills the HTML templates, and says where a report's files go."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from statistics import median_low
+from typing import get_args
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from refanchor_data.report.blocks import Exhibit
-from refanchor_data.report.numbers import brief, decimals_apart, fixed
-from refanchor_data.tabular import display
+from refanchor_data.io.display import display
+from refanchor_data.report.blocks import Exhibit, FigureName, TableName
+from refanchor_data.report.units import brief, decimals_apart, fixed
 
+REPORT_FILE = "report.html"
+METHODS_FILE = "methods.md"
+FIGURES = "figures"
+TABLES = "tables"
 _MOST_ROWS = {"page": 80, "folded": 500}
+_VERDICTS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "not_testable": "Not testable"}
+
+
+_OUR_NAMES = {
+    FIGURES: re.compile(rf"({'|'.join(get_args(FigureName))})\.svg"),
+    TABLES: re.compile(rf"({'|'.join(get_args(TableName))})(_\d+)?\.csv"),
+}
+
+
+def remove_report(folder: Path) -> None:
+    """Only files with a report's own names go, so a user's figures and tables are safe."""
+    paths = [folder / REPORT_FILE, folder / METHODS_FILE]
+    for subfolder, ours in _OUR_NAMES.items():
+        paths += [path for path in (folder / subfolder).glob("*") if ours.fullmatch(path.name)]
+    for path in paths:
+        path.unlink(missing_ok=True)
+
+
 _HASH = re.compile(r"[0-9a-f]{64}")
 _LONG_WORD = re.compile(r"\S{30}")
-_VERDICTS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "not_testable": "Not testable"}
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,54 @@
 """Writes the report of one result, with its figures and tables as files."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from estimation.diagnostics.catalogue import QUESTIONS
+from estimation.checks.catalogue import QUESTIONS
 from refanchor_data.analyses.result import Result
+from refanchor_data.io.files import write_text
+from refanchor_data.report import checks, evidence
 from refanchor_data.report.answer import answer
-from refanchor_data.report.blocks import Exhibit
-from refanchor_data.report.caveats import caveats, remedy
-from refanchor_data.report.facts import key_facts
+from refanchor_data.report.blocks import Block, Charts, Exhibit, Quotation, Section, those_drawn
+from refanchor_data.report.checks import checklist, tally
+from refanchor_data.report.facts import caveats, key_facts, provenance_table, remedy
 from refanchor_data.report.figures.gallery import charts
-from refanchor_data.report.files import FIGURES, METHODS_FILE, REPORT_FILE, TABLES, remove_report
-from refanchor_data.report.methods import methods_markdown
-from refanchor_data.report.outline import sections
-from refanchor_data.report.pages import render
-from refanchor_data.report.sections.diagnostics import checklist, tally
-from refanchor_data.storage import write_text
+from refanchor_data.report.methods import REFERENCE, methods_markdown, methods_paragraph
+from refanchor_data.report.pages import (
+    FIGURES,
+    METHODS_FILE,
+    REPORT_FILE,
+    TABLES,
+    remove_report,
+    render,
+)
+
+
+def sections(result: Result, charts: Charts) -> list[Section]:
+    """A section that the result gives nothing for is left out."""
+    parts: list[tuple[str, str, Iterable[Block]]] = [
+        ("estimate", "The estimate", evidence.estimate_blocks(result, charts)),
+        ("trials", "The trials", those_drawn(charts, "forest", "funnel", "control_level")),
+        ("publication", "Publication", checks.publication_blocks(result, charts)),
+        ("sensitivity", "Sensitivity", checks.sensitivity_blocks(result, charts)),
+        ("comparison", "Other methods", evidence.comparison_blocks(result, charts)),
+        ("registry", "The registry", evidence.registry_blocks(result)),
+        ("anchor", "The anchor", evidence.anchor_blocks(result)),
+        ("checks", "All checks", checks.check_blocks(result)),
+        ("models", "Models and refits", checks.model_blocks(result)),
+        ("table", "The trial table", evidence.table_blocks(result)),
+        ("methods", "Methods paragraph", [Quotation([methods_paragraph(result), REFERENCE])]),
+        ("provenance", "Provenance", _provenance(result)),
+    ]
+    every = [Section(name, title, list(blocks)) for name, title, blocks in parts]
+    return [section for section in every if section.blocks]
+
+
+def _provenance(result: Result) -> list[Block]:
+    note = (
+        "This report is made from estimate.json alone, which holds every input. "
+        "The command “refanchor rebuild” recomputes that file and says whether it still agrees."
+    )
+    return [Exhibit("provenance", "What this result was made from", provenance_table(result), note)]
 
 
 def write_report(result: Result, folder: Path | str) -> Path:

@@ -4,15 +4,37 @@ import json
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
+import numpy
+import scipy
 from pydantic import BaseModel, ValidationError
 
+import estimation
 from estimation.simulation.study import Outcome, Study
 from refanchor_data.errors import InputError
-from refanchor_data.simulation.fingerprint import study_sha256
-from refanchor_data.storage import write_text
+from refanchor_data.io.files import content_sha256, write_text
+
+
+@cache
+def code_sha256() -> str:
+    """The statistical code itself, since a version number stays put while a checkout is edited."""
+    root = Path(estimation.__file__).parent
+    sources = {
+        path.relative_to(root).as_posix(): path.read_text(encoding="utf-8")
+        for path in root.rglob("*.py")
+    }
+    return content_sha256([sources, numpy.__version__, scipy.__version__])
+
+
+def study_sha256(study: Study) -> str:
+    # A matched design holds arrays, in which NaN marks a missing value.
+    text = json.dumps(asdict(study), sort_keys=True, default=lambda value: value.tolist())
+    return content_sha256([text, code_sha256()])
+
 
 _log = logging.getLogger(__name__)
 

@@ -1,17 +1,18 @@
-"""What a simulation found, as a JSON document, as tables and as text."""
+"""What a simulation found, as JSON, tables and text, and where a project keeps it."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Literal
 
-from estimation.simulation.methods import FITS
 from estimation.simulation.performance import Performance
-from estimation.simulation.summary import Summary, summarize
-from refanchor_data.provenance.hashing import package_version
-from refanchor_data.simulation.fingerprint import study_sha256
+from estimation.simulation.study import FITS, Summary, summarize
+from refanchor_data.io.display import Table, display
+from refanchor_data.io.files import json_text, package_version, write_text
+from refanchor_data.project.folders import Folders
+from refanchor_data.simulation.checkpoints import study_sha256
 from refanchor_data.simulation.plan import Plan
 from refanchor_data.simulation.run import Execution, Progress, run_study
-from refanchor_data.tabular import Table, display
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,3 +113,13 @@ def coverage_text(performance: Performance) -> str | None:
         return None
     low, high = performance.coverage_interval
     return f"{performance.coverage:.3f} ({low:.2f}-{high:.2f})"
+
+
+def save_findings(findings: Findings, folders: Folders) -> Path:
+    """Only a run with the same design, settings and code replaces an earlier file."""
+    subject = findings.scenario or f"matched-{findings.analysis}"
+    name = f"{subject}-{findings.replicates}-{findings.study_sha256[:8]}.json"
+    # No analysis can have a name that starts with an underscore.
+    path = folders.results / "_simulations" / name
+    write_text(path, json_text(findings.as_json()))
+    return path

@@ -1,19 +1,23 @@
-"""Run a study's replicates in shards, resuming from those already finished."""
+"""Runs a study's replicates in shards, resuming from those already finished."""
 
-from collections.abc import Callable
-from contextlib import closing
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+
+from tqdm import tqdm
 
 from estimation.simulation.study import Outcome, Study
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
+from refanchor_data.project.folders import Folders
 from refanchor_data.simulation.checkpoints import Checkpoints
-from refanchor_data.simulation.cluster import run_on_cluster
-from refanchor_data.simulation.local import available_cores, run_locally
+from refanchor_data.simulation.workers import available_cores, run_locally, run_on_cluster
 
 # Fixed, so that a replicate is fitted in the same batch wherever and whenever it runs.
 SHARD_SIZE = 25
+
 
 Progress = Callable[[int], object]
 
@@ -67,3 +71,41 @@ def run_study(
     if not execution.keep_checkpoints:
         checkpoints.discard(shards)
     return [outcome for shard in shards for outcome in done[shard]]
+
+
+def logged_progress(total: int, write: Callable[[str], object]) -> Progress:
+    """One line if the run resumes, and one at each further tenth."""
+    last: int | None = None
+
+    def report(finished: int) -> None:
+        nonlocal last
+        if last is None and finished:
+            write(f"Resuming: {finished} of {total} replicates were already done.")
+        elif last is not None and 10 * finished // total > 10 * last // total:
+            write(f"{finished} of {total} replicates done.")
+        last = finished
+
+    return report
+
+
+@contextmanager
+def terminal_progress(total: int, label: str | None = None) -> Iterator[Progress]:
+    """Writes to standard error only."""
+    if not sys.stderr.isatty():
+        prefix = [f"{label}:"] if label else []
+        yield logged_progress(total, partial(print, *prefix, file=sys.stderr, flush=True))
+        return
+    bar = None
+
+    def advance(finished: int) -> None:
+        nonlocal bar
+        if bar is None:
+            # Resumed replicates must not count toward the speed, or the time left is too short.
+            bar = tqdm(desc=label, total=total, initial=finished, unit=" replicates", leave=False)
+        bar.update(finished - bar.n)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from estimation.inputs import Better
+from estimation.data import Better
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.cells import folded_name
-from refanchor_data.trials.figures import Figures
-from refanchor_data.trials.spec import PositiveEffect
+from refanchor_data.io.cells import folded_name
+from refanchor_data.project.literature import PositiveEffect
+from refanchor_data.trials.rows import Figures
 
 _CLEAR_SHARE = 0.8
 _DECLARE = (

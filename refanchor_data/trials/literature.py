@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from estimation.inputs import Contrasts
-from refanchor_data.inputs.specs import Spec
-from refanchor_data.provenance.hashing import content_sha256
-from refanchor_data.provenance.sources import Source
-from refanchor_data.trials.effect_sizes import pooled_sd
-from refanchor_data.trials.spec import Form, LiteratureSpec, Outcome
+from estimation.data import Contrasts
+from estimation.measures import pooled_sd
+from refanchor_data.io.files import content_sha256
+from refanchor_data.io.specs import Spec
+from refanchor_data.project.literature import Form, LiteratureSpec, Outcome
+from refanchor_data.project.sources import Source
 
 _NUMBER_COLUMNS = (
     *("effect", "se", "control_mean", "control_n", "control_sd"),

@@ -6,12 +6,63 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.cells import folded_name
-from refanchor_data.inputs.listing import some_of
-from refanchor_data.inputs.source_table import SourceTable
-from refanchor_data.trials import conventions
-from refanchor_data.trials.spec import Form, RowRule, TableSpec
+from refanchor_data.io.cells import folded_name
+from refanchor_data.io.display import some_of
+from refanchor_data.io.tables import SourceTable
+from refanchor_data.project.literature import Form, RowRule, TableSpec
 
+# In each line: metafor, meta and netmeta, Metapsy, RevMan 5, RevMan Web, then plain wording.
+_TREATED = {
+    "treated_mean": ("m1i", "mean.e", "mean1", "mean_arm1", "Experimental mean", "treatment_mean"),
+    "treated_sd": ("sd1i", "sd.e", "sd1", "sd_arm1", "Experimental SD", "treatment_sd"),
+    "treated_n": ("n1i", "n.e", "n1", "n_arm1", "Total 1", "Experimental N", "treatment_n"),
+    "treated_arm": ("treat1", "condition_arm1"),
+    "treated_baseline_mean": ("baseline_m_arm1",),
+}
+_CONTROL = {
+    "control_mean": ("m2i", "mean.c", "mean2", "mean_arm2"),
+    "control_sd": ("sd2i", "sd.c", "sd2", "sd_arm2"),
+    "control_n": ("n2i", "n.c", "n2", "n_arm2", "Total 2"),
+    "control_arm": ("treat2", "condition_arm2"),
+    "baseline_mean": ("baseline_m_arm2", "control_baseline_mean"),
+    "baseline_sd": ("baseline_sd_arm2", "control_baseline_sd"),
+}
+_EFFECT = {
+    "effect": (
+        *("yi", "TE", ".g", "GIV Mean", "bs", "y"),
+        *("g", "hedges_g", "smd", "es", "effect_size"),
+    ),
+    "se": ("sei", "seTE", ".g_se", "GIV SE", "sebs", "g_se", "se_g", "standard_error", "std_error"),
+    "variance": ("vi", "s2", "var"),
+    "total_n": ("ni", "Ns", "n_total", "N"),
+}
+_DETAILS = {
+    "published": ("is_published", "publication_status"),
+    "unpublished": (),
+    "scale": ("instrument",),
+    "nct_id": ("nct", "nct_number"),
+    "stratum": (),
+}
+# In order of preference: tables often carry several labels for a trial.
+TRIAL_NAMES = (
+    *("trial", "studlab", "study", "slab", "trial_id", "study_id"),
+    *("trial_name", "study_name", "author", "Name", "id"),
+)
+# By folded name, the precision that belongs to an effect column where a table has others too.
+PRECISION_OF = {
+    "effect": {"se": "se", "variance": "variance"},
+    "yi": {"variance": "vi", "se": "sei"},
+    "te": {"se": "seTE"},
+    ".g": {"se": ".g_se"},
+    "givmean": {"se": "GIV SE"},
+    "bs": {"se": "sebs"},
+}
+# Several values in one of these suggest that a file holds more than one meta-analysis.
+ANALYSIS_NAMES = (
+    *("outcome", "Comparison Number", "Outcome Number", "Analysis group", "Analysis number"),
+    *("time", "time_point"),
+)
+USUAL_CONTROLS = ("control", "placebo")
 TREATED = ("treated_mean", "treated_sd", "treated_n")
 CONTROL = ("control_mean", "control_sd", "control_n")
 _LONG = ("arm", "mean", "sd", "n")
@@ -22,6 +73,17 @@ _FORM_NAMES = {
     "wide": "a table with both arms on a row",
     "long": "a table with one arm a row",
 }
+
+
+ONE_CONTRAST_A_ROW = _EFFECT | _TREATED | _CONTROL | _DETAILS
+ONE_ARM_A_ROW = {
+    "arm": ("treat", "trt", "treatment", "group", "condition"),
+    "mean": ("mi",),
+    "sd": ("sdi", "standard_deviation"),
+    "n": ("ni", "Sample size", "Total"),
+    "baseline_mean": (),
+    "baseline_sd": (),
+} | _DETAILS
 
 
 @dataclass(frozen=True)
@@ -38,8 +100,8 @@ class Roles:
 
 def expected_names(spec: TableSpec) -> list[str]:
     """Every name that would mark a row as the header."""
-    names = [*conventions.TRIAL_NAMES, *_declared_names(spec)]
-    for known in (conventions.ONE_CONTRAST_A_ROW, conventions.ONE_ARM_A_ROW):
+    names = [*TRIAL_NAMES, *_declared_names(spec)]
+    for known in (ONE_CONTRAST_A_ROW, ONE_ARM_A_ROW):
         names += [name for role, others in known.items() for name in (role, *others)]
     return names
 
@@ -48,7 +110,7 @@ def assign_roles(table: SourceTable, spec: TableSpec, *, needs_controls: bool) -
     table.header.require(_declared_names(spec))
     finder = _Finder(table, spec)
     is_long = spec.form == "long" if spec.form else finder.looks_long()
-    known = conventions.ONE_ARM_A_ROW if is_long else conventions.ONE_CONTRAST_A_ROW
+    known = ONE_ARM_A_ROW if is_long else ONE_CONTRAST_A_ROW
     columns = finder.columns(known, with_effects=not is_long and spec.form != "wide")
     form: Form = "long" if is_long else spec.form or _form_of(columns)
     _refuse_other_forms_keys(table.place, spec, form, set(known))
@@ -129,14 +191,14 @@ class _Finder:
             return False
         if self._declared.keys() & set(_LONG) or self._spec.pairing:
             return True
-        known = conventions.ONE_CONTRAST_A_ROW | conventions.ONE_ARM_A_ROW
+        known = ONE_CONTRAST_A_ROW | ONE_ARM_A_ROW
         found = {role for role, others in known.items() if self._present((role, *others))}
         if found & {"control_mean", "treated_mean"}:
             return False
         return found >= set(_LONG) or ("mean" in found and "effect" not in found)
 
     def trial(self) -> tuple[str, ...]:
-        found = self._present(conventions.TRIAL_NAMES)[:1]
+        found = self._present(TRIAL_NAMES)[:1]
         # metafor's data sets name a trial by its author and year.
         if found and folded_name(found[0]) == "author":
             found += self._present(["year"])
@@ -205,7 +267,7 @@ class _Finder:
             role: self._declared[role] for role in _PRECISION if role in self._declared
         }:
             return declared
-        for role, partner in conventions.PRECISION_OF.get(folded_name(effect), {}).items():
+        for role, partner in PRECISION_OF.get(folded_name(effect), {}).items():
             if found := self._present([partner]):
                 return {role: found[0]}
         for role in _PRECISION:
@@ -214,7 +276,7 @@ class _Finder:
         return {}
 
     def _only(self, role: str, others: Sequence[str] | None = None) -> str | None:
-        others = conventions.ONE_CONTRAST_A_ROW[role] if others is None else others
+        others = ONE_CONTRAST_A_ROW[role] if others is None else others
         found = self._present([role])[:1] or self._present(others)
         if len(found) > 1:
             raise InputError(

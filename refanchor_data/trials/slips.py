@@ -5,15 +5,15 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from statistics import median
 
-from estimation.inputs import Better
+from estimation.data import Better
+from estimation.measures import Summary, hedges_g, hedges_se
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.cells import folded, folded_name
-from refanchor_data.inputs.listing import numbered, some_of
-from refanchor_data.inputs.source_table import SourceTable
-from refanchor_data.trials.conventions import ANALYSIS_NAMES
-from refanchor_data.trials.effect_sizes import Summary, hedges_g, hedges_se
+from refanchor_data.io.cells import folded, folded_name
+from refanchor_data.io.display import numbered, some_of
+from refanchor_data.io.tables import SourceTable
+from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.literature import Contrast, Slip
-from refanchor_data.trials.spec import TableSpec
+from refanchor_data.trials.roles import ANALYSIS_NAMES
 
 # Rounding, and adjusting for baseline, move an effect by less than this or than its SE.
 _EFFECT_TOLERANCE = 0.2

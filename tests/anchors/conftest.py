@@ -7,8 +7,8 @@ import yaml
 
 from refanchor_data.anchors.build import build_anchor
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
-from refanchor_data.project import load_project
+from refanchor_data.project.file import load_project
+from refanchor_data.project.folders import Folders
 from refanchor_data.trials.load import load_literature
 
 DESCRIPTION = {

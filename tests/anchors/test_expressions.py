@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from refanchor_data.anchors.problems import RecipeProblem
-from refanchor_data.anchors.survey.evaluation import Variables
-from refanchor_data.anchors.survey.language import names_in
+from refanchor_data.anchors.expressions import Variables, names_in
+from refanchor_data.anchors.fields import RecipeProblem
 
 COLUMNS = {
     "x": pl.Series([1.0, 4.0, None]),

@@ -7,11 +7,11 @@ import pytest
 
 from refanchor_data.anchors import store
 from refanchor_data.anchors.build import update_anchor
+from refanchor_data.anchors.checks import verify_anchor
 from refanchor_data.anchors.release import Release
-from refanchor_data.anchors.verify import verify_anchor
-from refanchor_data.folders import Folders
-from refanchor_data.project import load_project
-from refanchor_data.provenance.hashing import file_sha256
+from refanchor_data.io.files import file_sha256
+from refanchor_data.project.file import load_project
+from refanchor_data.project.folders import Folders
 
 CITED = [{"mean": 20, "sd": 6}]
 FROZEN = Path(__file__).parents[1] / "stored_formats" / "v1" / "anchor"

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from refanchor_data.analyses.compute import compute_result
-from refanchor_data.analyses.overrides import Overrides
+from refanchor_data.analyses.run import compute_result
 from refanchor_data.anchors.build import update_anchor
 from refanchor_data.errors import InputError
-from refanchor_data.project import load_project
-from refanchor_data.templates import DEMO, example_names, template_folder
+from refanchor_data.project.analysis import Overrides
+from refanchor_data.project.file import load_project
+from refanchor_data.project.templates import DEMO, example_names, template_folder
 
 PAGE = (Path(__file__).parents[2] / "docs" / "examples.md").read_text(encoding="utf-8")
 DOCUMENTED = {

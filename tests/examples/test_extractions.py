@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from estimation.comparators.pooling import dersimonian_laird
+from estimation.estimators.conventional.pooling import dersimonian_laird
 from refanchor_data.trials.load import load_literature
 
 FIGURES = ("effect", "se", "control_mean", "control_sd", "control_n")

@@ -8,7 +8,7 @@ import click
 from pipelines.cli import main
 from refanchor_data import api
 from refanchor_data.analyses.result import Result
-from refanchor_data.project import ProjectSpec
+from refanchor_data.project.file import ProjectSpec
 
 DOCS = Path(__file__).parents[2] / "docs"
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))

@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 
 from refanchor_data.registry.one_off import temporary_snapshot
-from refanchor_data.registry.simulated.export import write_export
+from refanchor_data.registry.simulated import write_export
 
 
 @pytest.fixture(autouse=True)

@@ -4,9 +4,8 @@ from datetime import date
 
 import yaml
 
-from refanchor_data.project import load_project
-from refanchor_data.registry.simulated.export import write_export
-from refanchor_data.registry.simulated.records import SimulatedTrial
+from refanchor_data.project.file import load_project
+from refanchor_data.registry.simulated import SimulatedTrial, write_export
 
 HEADING = "Simulated Condition"
 COHORT = {"conditions": [HEADING], "drugs": ["simulamine"]}

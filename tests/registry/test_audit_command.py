@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from estimation.inputs import Counts
-from refanchor_data.provenance.hashing import file_sha256
+from estimation.data import Counts
+from refanchor_data.io.files import file_sha256
 from refanchor_data.registry.coverage import Coverage
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated.records import Reference
+from refanchor_data.registry.simulated import Reference
 from tests.registry.records import COHORT, HEADING, nct, trial, write_project
 
 DEPRESSION = {"drugs": ("Sertraline",)}

@@ -6,11 +6,11 @@ import pytest
 from pydantic import ValidationError
 
 from refanchor_data.errors import InputError
+from refanchor_data.project.registry import CohortSpec, RegistrySpec
 from refanchor_data.registry.audit import audit_cohort
 from refanchor_data.registry.database import records
-from refanchor_data.registry.outputs import audit_warnings
-from refanchor_data.registry.simulated.records import Reference
-from refanchor_data.registry.spec import CohortSpec, RegistrySpec
+from refanchor_data.registry.display import audit_warnings
+from refanchor_data.registry.simulated import Reference
 from tests.registry.records import COHORT, HEADING, nct, trial, trials
 
 

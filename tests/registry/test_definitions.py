@@ -9,7 +9,7 @@ from pipelines.defs.keys import SNAPSHOT, coverage_key
 from pipelines.defs.registry import registry_definitions
 from refanchor_data.registry.checks import CHECKS
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated.export import write_export
+from refanchor_data.registry.simulated import write_export
 from tests.registry.records import edit_lines, nct, trials, write_project
 
 COVERAGE, LATER = coverage_key("mine"), dg.AssetKey("later")

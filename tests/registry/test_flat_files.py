@@ -5,12 +5,11 @@ from dataclasses import replace
 import pytest
 
 from refanchor_data.errors import InputError
-from refanchor_data.registry import progress
+from refanchor_data.project.registry import CohortSpec
+from refanchor_data.registry import database
 from refanchor_data.registry.audit import audit_cohort
-from refanchor_data.registry.simulated.export import write_export
-from refanchor_data.registry.simulated.records import Reference
+from refanchor_data.registry.simulated import Reference, write_export
 from refanchor_data.registry.sources.flat_files import newest_export
-from refanchor_data.registry.spec import CohortSpec
 from tests.registry.records import COHORT, edit_column, edit_lines, trial
 
 TRIALS = [trial(0, posted=True), trial(1, references=(Reference(),)), trial(2)]
@@ -118,7 +117,7 @@ def test_the_newest_export_goes_by_the_date_in_its_name(tmp_path):
 
 
 def test_progress_goes_to_standard_error(folder, snapshot_of, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(database, "QUIET_SECONDS", 0)
     snapshot_of(zipped(folder))
     printed = capsys.readouterr()
     assert "Loading export.zip: 100%" in printed.err

@@ -8,10 +8,10 @@ import yaml
 
 from pipelines.definitions import build_definitions
 from pipelines.defs.keys import estimate_key, report_key
-from refanchor_data.analyses.compute import run_analysis
+from refanchor_data.analyses.run import run_analysis
 from refanchor_data.analyses.store import latest_result
-from refanchor_data.project import load_project
-from refanchor_data.publishing import publish_result
+from refanchor_data.project.file import load_project
+from refanchor_data.report.publish import publish_result
 from refanchor_data.scaffold import create_project
 from tests.registry.records import edit_column
 

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated.records import Reference
+from refanchor_data.registry.simulated import Reference
 from refanchor_data.registry.snapshots import list_snapshots
 from tests.registry.records import nct, trial, trials, write_project
 

@@ -7,11 +7,11 @@ from collections import Counter
 import pytest
 from scipy.special import ndtri
 
+from refanchor_data.project.registry import CohortSpec
 from refanchor_data.registry.audit import audit_cohort
 from refanchor_data.registry.database import records
-from refanchor_data.registry.simulated.population import random_trials
-from refanchor_data.registry.spec import CohortSpec
-from refanchor_data.registry.table_m4 import table_m4_data
+from refanchor_data.registry.display import table_m4_data
+from refanchor_data.registry.simulated import random_trials
 
 TRIALS = list(random_trials(2000, seed=5))
 

@@ -13,11 +13,15 @@ from benchmarks.registry_postgres import Server, running_server
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.registry.audit import cohort_coverage
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated.export import AACT_COLUMNS, database_rows, write_export
-from refanchor_data.registry.simulated.population import random_trials
-from refanchor_data.registry.simulated.records import Reference
+from refanchor_data.registry.simulated import (
+    AACT_COLUMNS,
+    Reference,
+    database_rows,
+    random_trials,
+    write_export,
+)
 from refanchor_data.registry.snapshots import list_snapshots
-from refanchor_data.registry.sources import copy_stream, postgres
+from refanchor_data.registry.sources import postgres
 from refanchor_data.registry.tables import TABLES
 from tests.registry.records import HEADING, trial, trials, write_project
 
@@ -152,7 +156,7 @@ def test_all_tables_come_from_one_read_only_moment(
     server, database, administer, tmp_path, monkeypatch
 ):
     def copy_then_interfere(connection, *arguments):
-        copy_stream.copy_to_file(connection, *arguments)
+        postgres.copy_to_file(connection, *arguments)
         assert connection.execute("SHOW transaction_read_only").fetchone() == ("on",)
         administer("UPDATE ctgov.calculated_values SET were_results_reported = true")
 
@@ -182,7 +186,7 @@ def test_a_connection_dropped_in_mid_copy_loses_nothing(
 
 
 def test_a_silent_server_is_timed_out(server, database, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(copy_stream, "SILENCE_SECONDS", 2)
+    monkeypatch.setattr(postgres, "SILENCE_SECONDS", 2)
     with relay(server, faulty_connections=1, stall=True) as route:
         snapshot = refresh_project(project_on(route.url(database), tmp_path)).snapshot
     assert "the server stopped sending" in caplog.text

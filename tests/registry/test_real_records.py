@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from refanchor_data.project.registry import CohortSpec
 from refanchor_data.registry.audit import audit_cohort
-from refanchor_data.registry.spec import CohortSpec
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,7 @@ from refanchor_data.errors import InputError
 from refanchor_data.registry.audit import cohort_coverage, trial_strata
 from refanchor_data.registry.checks import SnapshotRejected
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated.export import write_export
-from refanchor_data.registry.simulated.records import Reference
+from refanchor_data.registry.simulated import Reference, write_export
 from refanchor_data.registry.snapshots import list_snapshots
 from tests.registry.records import edit_column, edit_lines, nct, trial, trials, write_project
 

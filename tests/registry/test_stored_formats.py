@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 from refanchor_data.errors import InputError
-from refanchor_data.folders import Folders
+from refanchor_data.project.folders import Folders
 from refanchor_data.registry.audit import cohort_coverage
 from refanchor_data.registry.coverage import Coverage
 from refanchor_data.registry.snapshots import find_snapshot

@@ -8,8 +8,8 @@ from html.parser import HTMLParser
 import pytest
 import yaml
 
-from refanchor_data.analyses.compute import run_analysis
-from refanchor_data.project import load_project
+from refanchor_data.analyses.run import run_analysis
+from refanchor_data.project.file import load_project
 from refanchor_data.report.write import write_report
 from refanchor_data.scaffold import create_project
 

@@ -6,12 +6,9 @@ from typing import get_args
 import pytest
 
 from estimation.results import Refusal
-from refanchor_data.report.answer import answer, headline
-from refanchor_data.report.caveats import caveats, remedy
-from refanchor_data.report.judgement import judgement
-from refanchor_data.report.numbers import fixed, percent
-from refanchor_data.report.scales import STANDARDIZED, common_scale, scales_of
-from refanchor_data.report.variation import curve_named, extremes
+from refanchor_data.report.answer import answer, curve_named, extremes, headline, judgement
+from refanchor_data.report.facts import caveats, remedy
+from refanchor_data.report.units import STANDARDIZED, common_scale, fixed, percent, scales_of
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from estimation.diagnostics.catalogue import CHECKS, QUESTIONS
+from estimation.checks.catalogue import CHECKS, QUESTIONS
 from refanchor_data.analyses.result import Result
+from refanchor_data.report.checks import model_blocks
+from refanchor_data.report.figures.gallery import preview_png
 from refanchor_data.report.methods import methods_paragraph
-from refanchor_data.report.preview import preview_png
-from refanchor_data.report.sections.diagnostics import model_blocks
 from refanchor_data.report.write import write_report
 
 ALWAYS = {"forest", "funnel", "comparators"}

@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 
 from estimation.simulation.catalogue import SCENARIOS
-from refanchor_data.analyses.compute import run_analysis
+from refanchor_data.analyses.run import run_analysis
 from refanchor_data.analyses.store import result_path
-from refanchor_data.project import load_project
-from refanchor_data.storage import csv_text, write_text
+from refanchor_data.io.files import csv_text, write_text
+from refanchor_data.project.file import load_project
 
 ANCHOR = """
 title: Simulated score

@@ -11,7 +11,7 @@ import pytest
 from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.study import Study
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.simulation import cluster
+from refanchor_data.simulation import workers as shard_workers
 from refanchor_data.simulation.run import Execution, run_study
 
 STUDY = Study(design=SCENARIOS["strong"], methods=("joint", "pet"), seed=3)
@@ -63,19 +63,19 @@ def test_a_cluster_that_loses_a_busy_worker_gives_the_local_result(
     assert workers[killed[0]].wait() != 0
     assert outcomes == run_study(STUDY, 300, Execution(checkpoints=tmp_path, workers=1))
 
-    monkeypatch.setattr(cluster, "code_sha256", lambda: "of another version")
+    monkeypatch.setattr(shard_workers, "code_sha256", lambda: "of another version")
     with pytest.raises(RunError, match="other versions"):
         run_study(STUDY, 1, execution)
 
 
 def test_a_cluster_without_workers_is_an_error(scheduler, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(shard_workers, "PATIENCE_SECONDS", 1)
     with pytest.raises(RunError, match="no workers"):
         run_study(STUDY, 1, Execution(checkpoints=tmp_path, scheduler=scheduler.scheduler_address))
 
 
 def test_an_address_where_no_scheduler_answers(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(shard_workers, "PATIENCE_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -3,12 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from estimation.comparators.panel import ESTIMATORS
+from estimation.estimators.conventional.panel import ESTIMATORS
 from estimation.simulation.catalogue import SCENARIOS
 from refanchor_data.analyses.store import latest_result
 from refanchor_data.errors import InputError
-from refanchor_data.simulation.matched import result_plan
-from refanchor_data.simulation.plan import Choices
+from refanchor_data.simulation.plan import Choices, result_plan
 
 FROZEN = Path(__file__).parents[1] / "stored_formats" / "v1" / "simulation" / "findings.json"
 

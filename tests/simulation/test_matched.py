@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from estimation.fitting.internal_anchor import pool_control_means
-from estimation.fitting.point import fit
-from estimation.fitting.specification import Specification
-from estimation.inputs import Anchor, Contrasts, Dataset
+from estimation.data import Anchor, Contrasts, Dataset, pool_control_means
+from estimation.estimators.likelihood.fit import fit
+from estimation.settings import Specification
 from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.matched import Matched
 from estimation.simulation.scenario import Stratum

@@ -11,8 +11,7 @@ from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.study import Study
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.simulation.checkpoints import read_shard
-from refanchor_data.simulation.progress import logged_progress
-from refanchor_data.simulation.run import Execution, run_study
+from refanchor_data.simulation.run import Execution, logged_progress, run_study
 
 STUDY = Study(design=SCENARIOS["strong"], methods=("paper", "pet"), seed=3)
 FROZEN = Path(__file__).parents[1] / "stored_formats" / "v1" / "simulation"

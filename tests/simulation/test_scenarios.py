@@ -7,10 +7,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from estimation.inputs import InvalidInput
+from estimation.data import InvalidInput
 from estimation.simulation.catalogue import FAMILIES, SCENARIOS
-from estimation.simulation.publication import Smooth, Steps
-from estimation.simulation.scenario import Scenario, Stratum
+from estimation.simulation.scenario import Scenario, Smooth, Steps, Stratum
 
 MANY = 200_000
 

@@ -3,12 +3,11 @@ from dataclasses import replace
 import pytest
 
 from estimation.analysis import estimate
-from estimation.inputs import InvalidInput
+from estimation.data import InvalidInput
 from estimation.settings import Settings
 from estimation.simulation.catalogue import SCENARIOS
-from estimation.simulation.publication import Steps
-from estimation.simulation.study import Study
-from estimation.simulation.summary import summarize
+from estimation.simulation.scenario import Steps
+from estimation.simulation.study import Study, summarize
 
 
 def summary_of(design, replicates, **settings):

@@ -11,7 +11,7 @@ from benchmarks.validation.protocol import REPLICATES, study_of
 from benchmarks.validation.simulations import SLICE, Simulations
 from benchmarks.validation.targets import targets
 from estimation.simulation.catalogue import MAIN_SCENARIOS, SCENARIOS
-from estimation.simulation.methods import FITS
+from estimation.simulation.study import FITS
 
 STORED = figures.load(Simulations)
 

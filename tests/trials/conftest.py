@@ -2,9 +2,9 @@ import textwrap
 
 import pytest
 
-from refanchor_data.inputs.specs import validated
+from refanchor_data.io.specs import validated
+from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.load import read_literature_file
-from refanchor_data.trials.spec import TableSpec
 
 
 @pytest.fixture

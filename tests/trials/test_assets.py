@@ -3,7 +3,7 @@ import pytest
 
 from pipelines.defs.keys import trials_key
 from pipelines.defs.trials import trials_definitions
-from refanchor_data.project import load_project
+from refanchor_data.project.file import load_project
 
 PROJECT = """
     literatures:

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from estimation.measures import Summary, combined
 from refanchor_data.errors import InputError
-from refanchor_data.trials.effect_sizes import Summary, combined
-from refanchor_data.trials.tables import contrast_table
+from refanchor_data.trials.display import contrast_table
 
 # The first trial of metafor's dat.normand1999, for which escalc gives yi -0.3552 and vi 0.0131.
 ARMS = "Edinburgh,55,47,155,75,64,156"

@@ -1,7 +1,7 @@
 import pytest
 
 from refanchor_data.errors import InputError
-from refanchor_data.inputs.bad_values import BadValues
+from refanchor_data.io.tables import BadValues
 
 TRIALS = """
     trial,effect,se,control_mean,control_n,weeks,country

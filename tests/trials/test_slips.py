@@ -1,7 +1,7 @@
 import pytest
 
-from refanchor_data.trials.effect_sizes import Summary, hedges_g, hedges_se
-from refanchor_data.trials.tables import warnings_of
+from estimation.measures import Summary, hedges_g, hedges_se
+from refanchor_data.trials.display import warnings_of
 
 
 def simulated_rows():

@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from refanchor_data.folders import Folders
-from refanchor_data.inputs.specs import load_spec
+from refanchor_data.io.specs import load_spec
+from refanchor_data.project.folders import Folders
+from refanchor_data.project.literature import LiteratureSpec
 from refanchor_data.trials.literature import Literature
 from refanchor_data.trials.load import load_literature
-from refanchor_data.trials.spec import LiteratureSpec
 
 SAMPLE = Path(__file__).parents[1] / "stored_formats" / "v1" / "literature"
 

@@ -1,9 +1,18 @@
-"""Weighted moments of a domain of a survey, and their design-based standard error."""
+"""Weighted moments of a survey domain, their design-based standard error, and raking."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
+
+from refanchor_data.anchors.fields import RecipeProblem
+from refanchor_data.anchors.release import RakedLevel
+
+MAX_ROUNDS = 5000
+_TOLERANCE = 1e-13
+
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
@@ -52,3 +61,114 @@ def moments(
 
 def kish_effective_n(weights: Floats) -> float:
     return float(1 / np.sum((weights / weights.sum()) ** 2))
+
+
+@dataclass(frozen=True)
+class _Margin:
+    variable: str
+    levels: list[str]
+    targets: Floats
+    level_of_row: Codes
+
+
+@dataclass(frozen=True)
+class Raked:
+    weights: Floats
+    residuals: Floats
+    levels: tuple[RakedLevel, ...]
+
+
+def rake(
+    outcome: Floats,
+    weights: Floats,
+    labels: Mapping[str, pl.Series],
+    targets: Mapping[str, Mapping[str, float]],
+    population: str,
+) -> Raked:
+    """Keeps the sum of the weights. `population` names these people in messages."""
+    margins = [_margin(name, labels[name], targets[name], population) for name in sorted(targets)]
+    # People with the same levels get the same factor, so the work is done on their cells.
+    cells, cell_of_row = np.unique(
+        np.column_stack([margin.level_of_row for margin in margins]), axis=0, return_inverse=True
+    )
+    before = np.bincount(cell_of_row, weights) / weights.sum()
+    raked = weights * (_fit_cells(cells, before, margins, population) / before)[cell_of_row]
+    cell_means = np.bincount(cell_of_row, weights * outcome) / np.bincount(cell_of_row, weights)
+    explained = _explained(cells, before, cell_means)
+    levels = [level for margin in margins for level in _levels(margin, weights, raked)]
+    return Raked(raked, outcome - explained[cell_of_row], tuple(levels))
+
+
+def _margin(
+    variable: str, labels: pl.Series, targets: Mapping[str, float], population: str
+) -> _Margin:
+    key = f"survey.rake.margins.{variable}"
+    if unknown := labels.null_count():
+        raise RecipeProblem(
+            f"{key}: {variable} is missing for {unknown} of {population}. Exclude them with the "
+            f"criterion `not missing({variable})`, or give them a level with `coalesce`.",
+            "raking_converged",
+        )
+    levels, present = sorted(targets), sorted(labels.unique())
+    if empty := [level for level in levels if level not in present]:
+        raise RecipeProblem(
+            f"{key}: the raking cell {variable} = {empty[0]} is empty, so no weights can give it "
+            f"a share of {targets[empty[0]]:g}. The levels in {population} are "
+            f"{', '.join(present[:12])}. Merge it with another level, or widen the criteria.",
+            "raking_converged",
+        )
+    if stray := [level for level in present if level not in targets]:
+        raise RecipeProblem(
+            f"{key}: there is no share for {variable} = {stray[0]}, the level of "
+            f"{(labels == stray[0]).sum()} of {population}. Give it one, or exclude them with a "
+            "criterion.",
+            "raking_converged",
+        )
+    shares = np.array([targets[level] for level in levels])
+    codes = labels.cast(pl.Enum(levels)).to_physical().to_numpy().astype(np.intp)
+    return _Margin(variable, levels, shares / shares.sum(), codes)
+
+
+def _fit_cells(cells: Codes, start: Floats, margins: Sequence[_Margin], population: str) -> Floats:
+    """Iterative proportional fitting of the cells' shares."""
+    shares = start.copy()
+    for _ in range(MAX_ROUNDS):
+        gaps = []
+        for levels, margin in zip(cells.T, margins, strict=True):
+            reached = np.bincount(levels, shares)
+            gaps.append(np.abs(reached - margin.targets).max())
+            shares *= (margin.targets / reached)[levels]
+        if max(gaps) < _TOLERANCE:
+            return shares
+    raise RecipeProblem(
+        f"survey.rake: raking did not converge in {MAX_ROUNDS} rounds; the shares of "
+        f"{margins[int(np.argmax(gaps))].variable} are still off by {max(gaps):.2g}. The margins "
+        f"contradict each other in {population}, because some combinations of levels are empty. "
+        "Merge levels, or rake on fewer variables.",
+        "raking_converged",
+    )
+
+
+def _explained(cells: Codes, shares: Floats, cell_means: Floats) -> Floats:
+    """The outcome's regression on the margins, with the weights from before raking."""
+    indicators = np.hstack([np.eye(levels.max() + 1)[levels] for levels in cells.T])
+    root = np.sqrt(shares)
+    # The indicators are collinear; the cut-off lies well above their rounding noise.
+    coefficients = np.linalg.lstsq(indicators * root[:, None], cell_means * root, rcond=1e-11)[0]
+    return indicators @ coefficients
+
+
+def _levels(margin: _Margin, weights: Floats, raked: Floats) -> list[RakedLevel]:
+    counts = np.bincount(margin.level_of_row)
+    before, after = (np.bincount(margin.level_of_row, w) / w.sum() for w in (weights, raked))
+    return [
+        RakedLevel(
+            variable=margin.variable,
+            level=level,
+            n=int(counts[place]),
+            before=before[place],
+            target=margin.targets[place],
+            after=after[place],
+        )
+        for place, level in enumerate(margin.levels)
+    ]

@@ -13,9 +13,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from refanchor_data.errors import InputError
-from refanchor_data.provenance.hashing import content_sha256, file_sha256
+from refanchor_data.io.files import content_sha256, file_sha256
 from refanchor_data.registry.checks import require_columns
-from refanchor_data.registry.progress import byte_progress
+from refanchor_data.registry.database import byte_progress
 from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
 from refanchor_data.registry.tables import TABLES
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from refanchor_data.registry.progress import byte_progress
+from refanchor_data.registry.database import byte_progress
 from refanchor_data.registry.tables import TABLES
 
 

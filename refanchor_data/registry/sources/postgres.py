@@ -3,28 +3,68 @@
 import logging
 import os
 import re
-from collections.abc import Generator
+import selectors
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 from time import sleep
 from urllib.parse import urlsplit
 
 import psycopg
-from psycopg import sql
+from psycopg import pq, sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.registry.checks import require_columns
-from refanchor_data.registry.database import sql_text
-from refanchor_data.registry.progress import byte_progress
-from refanchor_data.registry.sources.copy_stream import copy_to_file
+from refanchor_data.registry.database import byte_progress, sql_text
 from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
 from refanchor_data.registry.tables import TABLES
 
+SILENCE_SECONDS = 900.0
+# TLS can hold bytes that the socket no longer announces, so a quiet socket is read anyway.
+_POLL_SECONDS = 0.5
 SCHEMA = "ctgov"
 FIRST_WAIT_SECONDS = 2.0
 _LONGEST_WAIT_SECONDS = 600.0
 _ATTEMPTS = 3
+
+
+def copy_to_file(
+    connection: psycopg.Connection,
+    statement: sql.Composed,
+    path: Path,
+    on_bytes: Callable[[int], object],
+) -> None:
+    """Reads through libpq directly: `Cursor.copy` costs several times more for each row."""
+    wire = connection.pgconn
+    _require(wire.exec_(statement.as_bytes(connection)), pq.ExecStatus.COPY_OUT)
+    next_row = wire.get_copy_data
+    silence = 0.0
+    with path.open("wb") as file, selectors.DefaultSelector() as selector:
+        selector.register(wire.socket, selectors.EVENT_READ)
+        while True:
+            rows = []
+            size, row = next_row(1)
+            while size > 0:
+                rows.append(row)
+                size, row = next_row(1)
+            on_bytes(file.write(b"".join(rows)))
+            if size < 0:
+                break
+            silence = 0 if selector.select(_POLL_SECONDS) else silence + _POLL_SECONDS
+            if silence >= SILENCE_SECONDS:
+                raise psycopg.OperationalError("the server stopped sending")
+            wire.consume_input()
+    # An error in mid-copy ends the stream just as success does; only the result tells them apart.
+    while (result := wire.get_result()) is not None:
+        _require(result, pq.ExecStatus.COMMAND_OK)
+
+
+def _require(result: pq.abc.PGresult, status: pq.ExecStatus) -> None:
+    if result.status != status:
+        raise psycopg.OperationalError(result.get_error_message())
+
+
 # A URL may override these. The keepalives notice a dead peer within two minutes.
 _CONNECTION_DEFAULTS: dict[str, str | int | None] = {
     "connect_timeout": 30,

@@ -1,16 +1,18 @@
-"""Draws every figure that a result supports."""
+"""Draws every figure that a result supports, or its key figure as a small image."""
 
 from collections.abc import Callable, Iterator
 
 from refanchor_data.analyses.result import Result
 from refanchor_data.report.blocks import Chart, FigureName
+from refanchor_data.report.figures.assumptions import (
+    assumed_rate,
+    coverage,
+    selection_profile,
+    sensitivity,
+)
 from refanchor_data.report.figures.canvas import Drawing, house_style
-from refanchor_data.report.figures.comparison import comparators, holdout
-from refanchor_data.report.figures.curves import assumed_rate, sensitivity
-from refanchor_data.report.figures.decomposition import decomposition
-from refanchor_data.report.figures.forest import forest
-from refanchor_data.report.figures.publication import coverage, selection_profile
-from refanchor_data.report.figures.scatter import control_level, funnel
+from refanchor_data.report.figures.estimates import comparators, decomposition, holdout
+from refanchor_data.report.figures.trials import control_level, forest, funnel
 
 Painter = Callable[[Result], Drawing | None]
 
@@ -41,3 +43,8 @@ def drawings(result: Result) -> Iterator[Drawing]:
             if result.simulated:
                 drawing.mark_as_simulated()
             yield drawing
+
+
+def preview_png(result: Result) -> bytes:
+    with house_style():
+        return next(drawings(result)).png()

@@ -1,1 +1,0 @@
-"""The conventional estimators, to set beside the anchored one."""

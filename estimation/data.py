@@ -1,0 +1,267 @@
+"""What a fit takes: contrasts, an anchor and registry counts, with checked access to them."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_ROUNDING = 1e-6
+_TRIALS_NAMED = 3
+# The likelihood takes sixth powers, which must not overflow.
+_LARGEST = 1e30
+
+
+Better = Literal["lower", "higher"]
+Pooling = Literal["contrasts", "arms", "arm_size"]
+TimePoint = Literal["endpoint", "baseline"]
+
+
+class InvalidInput(ValueError):
+    """The arrays or settings cannot be analysed; the message says what to change."""
+
+
+def require_choice(name: str, value: object, choices: object) -> None:
+    """Refuse a value outside a `Literal` type."""
+    if value not in get_args(choices):
+        raise InvalidInput(f"{name} is {value!r}: choose from {', '.join(get_args(choices))}")
+
+
+def require_finite(name: str, value: float | Mapping[str, float]) -> list[float]:
+    """The figure, or each group's figure, provided that all are finite numbers."""
+    figures = list(value.values()) if isinstance(value, Mapping) else [value]
+    if not figures or not all(isinstance(x, Real) and math.isfinite(x) for x in figures):
+        raise InvalidInput(f"{name} is {value!r}: give a finite number")
+    return figures
+
+
+def _length(name: str, column: ArrayLike) -> int:
+    # NumPy refuses a ragged list outright.
+    with suppress(ValueError):
+        if np.ndim(column) == 1:
+            return np.size(column)
+    raise InvalidInput(f"{name} must be a flat list with one entry per contrast")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contrasts:
+    """Published contrasts, one entry each. A positive effect is benefit; NaN is missing."""
+
+    trial: ArrayLike
+    effect: ArrayLike
+    se: ArrayLike
+    control_mean: ArrayLike | None = None
+    control_n: ArrayLike | None = None
+    control_sd: ArrayLike | None = None
+    treated_n: ArrayLike | None = None
+    pooled_sd: ArrayLike | None = None
+    baseline_mean: ArrayLike | None = None
+    baseline_sd: ArrayLike | None = None
+    anchor_group: ArrayLike | None = None
+    stratum: ArrayLike | None = None
+    covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        size = _length("effect", self.effect)
+        columns = [(f.name, getattr(self, f.name)) for f in fields(self) if f.name != "covariates"]
+        for name, column in [*columns, *self.covariates.items()]:
+            if column is not None and _length(name, column) != size:
+                raise InvalidInput(
+                    f"{name} has {np.size(column)} entries and effect has {size}: "
+                    "give one per contrast"
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Anchor:
+    """The untreated outcome in native units: one figure, or one per `Contrasts.anchor_group`.
+
+    `pooled_by` marks an anchor made from these contrasts' own control arms, which the
+    bootstrap then rebuilds in each draw.
+    """
+
+    mean: float | Mapping[str, float]
+    sd: float | Mapping[str, float]
+    better: Better
+    se: float | Mapping[str, float] | None = None
+    time_point: TimePoint = "endpoint"
+    pooled_by: Pooling | None = None
+
+    def __post_init__(self) -> None:
+        require_finite("the anchor mean", self.mean)
+        if min(require_finite("the anchor SD", self.sd)) <= 0:
+            raise InvalidInput("the anchor SD must be above 0")
+        if self.se is not None and min(require_finite("the anchor SE", self.se)) < 0:
+            raise InvalidInput("the anchor SE cannot be negative")
+        require_choice("better", self.better, Better)
+        require_choice("time_point", self.time_point, TimePoint)
+        if self.pooled_by is not None:
+            require_choice("pooled_by", self.pooled_by, Pooling)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`retrievable` may be fractional, to state an assumed rate at a given precision."""
+
+    retrievable: float
+    registered: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.retrievable <= self.registered < math.inf or self.registered % 1:
+            raise InvalidInput(
+                f"{self.retrievable} retrievable of {self.registered} registered is impossible: "
+                "give a whole number of registered trials, and from 0 to that many retrievable"
+            )
+
+
+@dataclass(frozen=True)
+class Registry(Counts):
+    """Registered trials with a retrievable result: in all, and by `Contrasts.stratum`."""
+
+    strata: Mapping[str, Counts] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.retrievable == 0:
+            raise InvalidInput(
+                "the registry has no retrievable trial, so it cannot describe a published "
+                "literature: check the counts, or fit without a registry"
+            )
+        retrievable, registered = self.outside_strata
+        if registered < 0:
+            raise InvalidInput("the registry's strata hold more trials than its total")
+        if not -_ROUNDING <= retrievable <= registered + _ROUNDING:
+            raise InvalidInput(
+                f"the registry's strata leave {retrievable:g} retrievable among {registered} other "
+                "trials, which is impossible: count the strata and the total by one rule"
+            )
+
+    @property
+    def outside_strata(self) -> tuple[float, int]:
+        """The retrievable and registered trials that no stratum holds."""
+        return (
+            self.retrievable - sum(counts.retrievable for counts in self.strata.values()),
+            self.registered - sum(counts.registered for counts in self.strata.values()),
+        )
+
+
+class Dataset(NamedTuple):
+    """Everything one fit reads, for the functions that take many literatures at once."""
+
+    contrasts: Contrasts
+    anchor: Anchor | None
+    registry: Registry | None
+
+
+Interval = tuple[float, float]
+
+
+def refuse_rows(contrasts: Contrasts, faulty: NDArray, problem: str) -> None:
+    if faulty.any():
+        trials = np.unique(np.asarray(contrasts.trial).astype(str)[faulty])
+        named = ", ".join(f"'{trial}'" for trial in trials[:_TRIALS_NAMED])
+        more = f" and {len(trials) - _TRIALS_NAMED} more" if len(trials) > _TRIALS_NAMED else ""
+        raise InvalidInput(f"{problem} in trial {named}{more}: correct it or leave the row out")
+
+
+def numbers(
+    contrasts: Contrasts, name: str, *, positive: bool = False, optional: bool = False
+) -> NDArray:
+    """A numeric field. Only an optional one may be absent or hold NaN."""
+    column = getattr(contrasts, name)
+    if column is None:
+        if optional:
+            return np.full(np.shape(contrasts.effect), np.nan)
+        raise InvalidInput(f"this analysis needs {name} for every contrast")
+    try:
+        values = np.asarray(column, dtype=float)
+    except (TypeError, ValueError):
+        raise InvalidInput(f"{name} must hold numbers") from None
+    unusable = np.isinf(values) if optional else ~np.isfinite(values)
+    refuse_rows(contrasts, unusable, f"{name} is missing or infinite")
+    if positive:
+        refuse_rows(contrasts, values <= 0, f"{name} is not above 0")
+        refuse_rows(contrasts, values < 1 / _LARGEST, f"{name} is too small to be real")
+    refuse_rows(contrasts, np.abs(values) > _LARGEST, f"{name} is too large to be real")
+    return values
+
+
+def labels(column: ArrayLike | None, size: int) -> NDArray:
+    """A column as text, empty where it is missing."""
+    if column is None:
+        return np.full(size, "")
+    if isinstance(column, np.ndarray) and column.dtype.kind in "Uiu":
+        return column.astype(str)
+    entries = np.asarray(column, dtype=object)
+    return np.array(["" if entry is None or entry != entry else str(entry) for entry in entries])
+
+
+def required_labels(contrasts: Contrasts, name: str) -> NDArray:
+    """A text field that is either absent or complete."""
+    column = getattr(contrasts, name)
+    text = labels(column, np.size(contrasts.effect))
+    if column is not None:
+        refuse_rows(contrasts, text == "", f"{name} is missing")
+    return text
+
+
+def by_group(figure: float | Mapping[str, float], groups: NDArray, name: str) -> NDArray:
+    """One figure per anchor group, from a single figure or a mapping."""
+    if not isinstance(figure, Mapping):
+        return np.full(len(groups), float(figure))
+    for group in groups:
+        if group not in figure:
+            fault = f"has none for '{group}'" if group else "the contrasts have no anchor_group"
+            raise InvalidInput(f"{name} is given for {', '.join(map(str, figure))}, but {fault}")
+    return np.array([figure[group] for group in groups], dtype=float)
+
+
+def pool_control_means(
+    contrasts: Contrasts, pooled_by: Pooling = "contrasts", time_point: TimePoint = "endpoint"
+) -> float | dict[str, float]:
+    """The mean control level: one figure, or one per `anchor_group` where that is given.
+
+    `contrasts` counts a control arm once per contrast, `arms` once, and `arm_size` once per
+    participant.
+    """
+    require_choice("pooled_by", pooled_by, Pooling)
+    if not np.size(contrasts.effect):
+        raise InvalidInput("there are no control arms to pool")
+    means = control_levels(contrasts, time_point)
+    weights = pooling_weights(contrasts, pooled_by, time_point)
+    groups = required_labels(contrasts, "anchor_group")
+    # Summing in sorted order keeps the result independent of row order to the last bit.
+    pooled = {
+        str(group): float(np.sort((weights * means)[rows]).sum() / np.sort(weights[rows]).sum())
+        for group in np.unique(groups)
+        for rows in [groups == group]
+    }
+    return pooled[""] if contrasts.anchor_group is None else pooled
+
+
+def control_levels(contrasts: Contrasts, time_point: TimePoint) -> NDArray:
+    return numbers(contrasts, "baseline_mean" if time_point == "baseline" else "control_mean")
+
+
+def pooling_weights(contrasts: Contrasts, pooled_by: Pooling, time_point: TimePoint) -> NDArray:
+    if pooled_by == "contrasts":
+        return np.ones(np.size(contrasts.effect))
+    arm = control_arms(contrasts, time_point)
+    share = 1 / np.bincount(arm)[arm]
+    return share if pooled_by == "arms" else share * numbers(contrasts, "control_n", positive=True)
+
+
+def control_arms(contrasts: Contrasts, time_point: TimePoint) -> NDArray:
+    """A code per control arm. Contrasts share one if trial, group and control figures agree."""
+    keys = [
+        required_labels(contrasts, "trial"),
+        required_labels(contrasts, "anchor_group"),
+        control_levels(contrasts, time_point),
+        numbers(contrasts, "control_n", optional=True),
+    ]
+    codes = np.column_stack([np.unique(key, return_inverse=True)[1] for key in keys])
+    return np.unique(codes, axis=0, return_inverse=True)[1]

@@ -1,0 +1,1 @@
+"""The conventional estimators, to set beside the anchored ones."""

@@ -1,0 +1,1 @@
+"""The paper's three models: likelihoods, their solver and the bootstrap."""

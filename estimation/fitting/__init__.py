@@ -1,1 +1,0 @@
-"""The selection models: likelihoods, solvers, model averaging and the bootstrap."""

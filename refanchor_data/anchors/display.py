@@ -1,0 +1,184 @@
+"""Releases as tables: the paper's Table M5, and the details behind one release."""
+
+from collections.abc import Iterable
+from textwrap import TextWrapper
+
+from tabulate import tabulate
+
+from refanchor_data.anchors.release import Figure, Release, SurveyDetail
+from refanchor_data.io.display import Table, display
+
+_NOT_STATED = "not stated"
+_WRAPPER = TextWrapper(width=70, break_long_words=False, break_on_hyphens=False)
+
+
+def number(value: float) -> str:
+    """Four significant digits, without an exponent for ordinary sizes."""
+    return f"{float(f'{value:.4g}'):.12g}"
+
+
+def span(ends: tuple[float, float] | None) -> str | None:
+    return f"{number(ends[0])} to {number(ends[1])}" if ends else None
+
+
+def wrapped_text(table: Table) -> str:
+    """For a terminal, with sentences wrapped. A long word such as a hash or a path stays whole."""
+    cells = [[_WRAPPER.fill(display(cell)) for cell in row] for row in table.rows]
+    return tabulate(cells, headers=list(table.header), disable_numparse=True)
+
+
+def table_m5(releases: Iterable[Release]) -> Table:
+    """Every field of Tables 2 and M5, with one row for each anchor and group."""
+    rows = [_m5_row(release, figure) for release in releases for figure in release.figures]
+    return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+
+def provenance_table(release: Release) -> Table:
+    """A release's fields down the page; those that differ by group get a row for each."""
+    m5 = [_m5_row(release, figure) for figure in release.figures]
+    rows: list[tuple[str, object]] = []
+    for field in m5[0]:
+        values = [row[field] for row in m5]
+        if field == "Group" or all(value is None for value in values):
+            continue
+        if len(set(values)) == 1:
+            rows.append((field, values[0]))
+        else:
+            rows += [(f"{field}, {row['Group']}", row[field]) for row in m5]
+    rows += [("Note", note) for note in (*release.notes, *release.remarks)]
+    return Table(["Field", "Value"], rows)
+
+
+def figures_table(releases: Iterable[Release]) -> Table:
+    rows = [
+        [
+            *(release.name, release.version, kind_of(release), figure.group),
+            *(figure.mean, figure.sd, figure.se, release.unit),
+        ]
+        for release in releases
+        for figure in release.figures
+    ]
+    return Table(["Anchor", "Version", "Kind", "Group", "Mean", "SD", "SE", "Unit"], rows)
+
+
+def kind_of(release: Release) -> str:
+    marks = {"internal": release.internal, "simulated": release.simulated}
+    return ", ".join([release.kind.replace("_", " "), *(mark for mark in marks if marks[mark])])
+
+
+def detail_tables(release: Release) -> dict[str, Table]:
+    """How the figures came about, by title. Tables that would be empty are left out."""
+    tables = {"Cited sources": _cited(release)}
+    for figure in release.figures:
+        details = _survey_tables(figure.survey) if figure.survey else {}
+        details["Pooling"] = _pooling(figure)
+        suffix = f", {figure.group}" if figure.group else ""
+        tables |= {title + suffix: table for title, table in details.items()}
+    tables["Inputs"] = Table(["Input", "SHA-256"], [[i.name, i.sha256] for i in release.inputs])
+    return {title: table for title, table in tables.items() if table.rows}
+
+
+def _m5_row(release: Release, figure: Figure) -> dict[str, object]:
+    sensitivity, mcid, change = figure.sensitivity, figure.mcid, release.change_to_endpoint
+    return {
+        "Anchor": release.name,
+        "Version": release.version,
+        "Title": release.title,
+        "Kind": kind_of(release),
+        "Source": release.source,
+        "Population": release.population,
+        "Inclusion": "; ".join(release.all_inclusion) or _NOT_STATED,
+        "Exclusion": "; ".join(release.exclusion) or _NOT_STATED,
+        "Years": "–".join(map(str, dict.fromkeys(release.years or ()))) or _NOT_STATED,
+        "Reweighting": release.reweighting or _NOT_STATED,
+        "Measurement": release.modality or _NOT_STATED,
+        "Scale": release.scale or figure.group,
+        "Time point": release.time_point.replace("both", "baseline and endpoint"),
+        "Change to endpoint": f"{change.mean:+g}. {change.basis}" if change else None,
+        "Unit": release.unit,
+        "Better": release.better,
+        "Grouped by": release.group_by,
+        "Group": figure.group,
+        "Mean": figure.mean,
+        "SD": figure.sd,
+        "SE": figure.se,
+        "n": figure.n,
+        "Effective n": figure.effective_n,
+        "Range of the mean": span(sensitivity.mean if sensitivity else None) or _NOT_STATED,
+        "Range of the SD": span(sensitivity.sd if sensitivity else None) or _NOT_STATED,
+        "Basis of the ranges": sensitivity.basis if sensitivity else None,
+        "MCID": " to ".join(number(end) for end in (mcid.value, mcid.up_to) if end)
+        if mcid
+        else _NOT_STATED,
+        "Basis of the MCID": mcid.basis if mcid else None,
+        "Independent of the trials": _declared(release.independent),
+        "Trial-eligible population": _declared(release.trial_eligible),
+        "Citation": release.citation or _NOT_STATED,
+        "Licence": release.licence or _NOT_STATED,
+        "Package version": release.package_version,
+        "Recipe SHA-256": release.recipe_sha256,
+        "Release SHA-256": release.sha256,
+    }
+
+
+def _declared(answer: bool | None) -> str:
+    return {True: "yes", False: "no", None: _NOT_STATED}[answer]
+
+
+def _cited(release: Release) -> Table:
+    rows = [
+        [source.citation, source.group, source.mean, source.sd, source.se, source.n, source.weight]
+        for source in release.cited
+        if source.citation
+    ]
+    return Table(["Citation", "Group", "Mean", "SD", "SE", "n", "Weight"], rows)
+
+
+def _pooling(figure: Figure) -> Table:
+    rows: list[tuple[str, object]] = []
+    if spread := figure.spread:
+        rows += [("SD within sources", spread.within_sd), ("SD between", spread.between_sd)]
+    if arms := figure.arms:
+        rows += [("Trials", arms.trials), ("Contrasts", arms.contrasts)]
+        rows.append(("Of them unpublished", arms.unpublished_contrasts))
+    return Table(["Quantity", "Value"], rows)
+
+
+def _survey_tables(survey: SurveyDetail) -> dict[str, Table]:
+    weights, raking = survey.weights, survey.raking
+    design: list[tuple[str, object]] = [
+        ("Strata", survey.strata),
+        ("PSUs", survey.psus),
+        ("PSUs with members", survey.psus_with_members),
+        ("Degrees of freedom", survey.degrees_of_freedom),
+        ("Sum of weights", survey.population_size),
+        ("Weights over their mean", span((weights.lowest, weights.highest))),
+        ("Median weight over the mean", weights.median),
+        ("Weights' coefficient of variation", weights.coefficient_of_variation),
+    ]
+    if raking:
+        design += [
+            ("Raking factors", span((raking.lowest_factor, raking.highest_factor))),
+            ("Mean before raking", raking.unraked_mean),
+            ("SD before raking", raking.unraked_sd),
+            ("SE before raking", raking.unraked_se),
+        ]
+    return {
+        "Attrition": Table(
+            ["Step", "Excluded", "Of them unknown", "Remaining"],
+            [[s.label, s.excluded, s.unknown, s.remaining] for s in survey.attrition],
+        ),
+        "Design and weights": Table(["Quantity", "Value"], design),
+        "Raking": Table(
+            ["Variable", "Level", "n", "Share before", "Target", "Share after"],
+            [list(dict(level).values()) for level in (raking.levels if raking else ())],
+        ),
+        "Other definitions": Table(
+            ["Definition", "n", "Mean", "SD", "SE"],
+            [list(dict(other).values()) for other in survey.alternatives],
+        ),
+        "Who is in the population": Table(
+            ["Condition", "Weighted share", "Share unknown"],
+            [list(dict(share).values()) for share in survey.shares],
+        ),
+    }

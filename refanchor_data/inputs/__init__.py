@@ -1,1 +1,0 @@
-"""Reading tables and YAML as people save them."""

@@ -1,0 +1,78 @@
+"""Atomic writes, SHA-256 of files and values, and the files that ship with the package."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def atomic_path(destination: Path) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `destination` if the block succeeds."""
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    temporary = destination.with_name(f".{destination.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(destination)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(destination: Path, text: str) -> None:
+    with atomic_path(destination) as temporary:
+        temporary.write_bytes(text.encode("utf-8"))
+
+
+def json_text(document: object) -> str:
+    """Strict JSON: a NaN is an error here, where it would otherwise break a caller's parser."""
+    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for row in (header, *rows):
+        writer.writerow([_inert(cell) for cell in row])
+    return buffer.getvalue()
+
+
+def _inert(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_MARKS):
+        return f"'{cell}"
+    return cell
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def content_sha256(value: object) -> str:
+    """Independent of key order, layout and platform."""
+    canonical = json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(canonical.encode("ascii")).hexdigest()
+
+
+def package_version() -> str:
+    return version("refanchor-data")
+
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def bundled_folder(name: Literal["sql", "anchors"]) -> Path:
+    """The wheel carries these inside the package; a checkout keeps them at its top level."""
+    in_wheel = _PACKAGE / "_bundled"
+    return (in_wheel if in_wheel.is_dir() else _PACKAGE.parent) / name

@@ -1,1 +1,0 @@
-"""Hashes and pinned third-party files: what an artifact was made from."""

@@ -1,1 +1,0 @@
-"""Invented registry records in AACT's format, for the demo, tests and benchmarks."""
