@@ -19,6 +19,7 @@ _LARGEST = 1e30
 Better = Literal["lower", "higher"]
 Pooling = Literal["contrasts", "arms", "arm_size"]
 TimePoint = Literal["endpoint", "baseline"]
+MeasureName = Literal["smd", "md", "log_or", "log_rr"]
 
 
 class InvalidInput(ValueError):
@@ -49,7 +50,12 @@ def _length(name: str, column: ArrayLike) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Contrasts:
-    """Published contrasts, one entry each. A positive effect is benefit; NaN is missing."""
+    """Contrasts of a treated arm with a control arm, one entry each. NaN is missing.
+
+    `effect` and `se` are on the scale of `measure`, and a positive effect is benefit. Means and
+    SDs are in the outcome's unit; for a binary measure an arm's mean is its risk, events over
+    size. `recovered` marks contrasts of unpublished trials that posted their results.
+    """
 
     trial: ArrayLike
     effect: ArrayLike
@@ -64,12 +70,21 @@ class Contrasts:
     anchor_group: ArrayLike | None = None
     stratum: ArrayLike | None = None
     covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
+    treated_mean: ArrayLike | None = None
+    recovered: ArrayLike | None = None
+    measure: MeasureName = "smd"
+
+    @property
+    def columns(self) -> dict[str, ArrayLike]:
+        """The given fields that have one entry per contrast, without the covariates."""
+        names = (each.name for each in fields(self) if each.name not in ("covariates", "measure"))
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
 
     def __post_init__(self) -> None:
+        require_choice("measure", self.measure, MeasureName)
         size = _length("effect", self.effect)
-        columns = [(f.name, getattr(self, f.name)) for f in fields(self) if f.name != "covariates"]
-        for name, column in [*columns, *self.covariates.items()]:
-            if column is not None and _length(name, column) != size:
+        for name, column in [*self.columns.items(), *self.covariates.items()]:
+            if _length(name, column) != size:
                 raise InvalidInput(
                     f"{name} has {np.size(column)} entries and effect has {size}: "
                     "give one per contrast"
@@ -90,6 +105,13 @@ class Anchor:
     se: float | Mapping[str, float] | None = None
     time_point: TimePoint = "endpoint"
     pooled_by: Pooling | None = None
+
+    @classmethod
+    def from_risk(cls, risk: float, *, better: Better, se: float | None = None) -> "Anchor":
+        """The anchor of a binary outcome: an untreated risk, and optionally that risk's SE."""
+        if not 0 < risk < 1:
+            raise InvalidInput(f"the anchor risk is {risk!r}: give a proportion, such as 0.2")
+        return cls(mean=risk, sd=math.sqrt(risk * (1 - risk)), better=better, se=se)
 
     def __post_init__(self) -> None:
         require_finite("the anchor mean", self.mean)
@@ -119,10 +141,25 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class AdjustedRate:
+    """The share of eligible trials thought to be in the table, where counts alone misstate it.
+
+    `log_odds_sd` is the doubt that unlinked papers or undecided trials add to sampling error.
+    """
+
+    rate: float
+    log_odds_sd: float
+
+
+@dataclass(frozen=True)
 class Registry(Counts):
-    """Registered trials with a retrievable result: in all, and by `Contrasts.stratum`."""
+    """Registered trials with a retrievable result: in all, and by `Contrasts.stratum`.
+
+    The robust model uses `adjusted`, where it is given, in place of the counts' own rate.
+    """
 
     strata: Mapping[str, Counts] = field(default_factory=dict)
+    adjusted: AdjustedRate | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,7 +5,7 @@ from typing import Literal
 
 from numpy.typing import NDArray
 
-from estimation.data import Interval
+from estimation.data import Interval, MeasureName
 from estimation.settings import Model, Selection
 
 Verdict = Literal["pass", "warn", "fail", "not_testable"]
@@ -69,6 +69,7 @@ class CurvePoint:
     value: float
     estimate: float | None
     odds_per_sd: float | None = None
+    interval: Interval | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +144,7 @@ class SelectionProfile:
     statistic: tuple[float, ...]
     relative: tuple[float, ...]
     probability: tuple[float, ...] | None
+    band: tuple[Interval, ...] | None = None  # credible limits of `probability`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,6 +294,53 @@ class NativeEffect:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PosteriorEffect:
+    """One read-out of the robust model: a median and an equal-tailed credible interval.
+
+    `prediction_interval` is for the true effect of one more trial. `monte_carlo_error` is the
+    larger of the errors at the interval's two ends, in the effect's unit.
+    """
+
+    estimate: float
+    interval: Interval
+    sd: float
+    probability_of_benefit: float
+    probability_above_mcid: float | None = None
+    prediction_interval: Interval
+    monte_carlo_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior:
+    """What the robust model's posterior says besides the effects.
+
+    `rate` is the share of completed trials in the table. `prior_share` is the prior's part, from
+    0 to 1, in what is known about the effect over all trials.
+    """
+
+    probability_of_no_selection: float
+    rate: float
+    rate_interval: Interval
+    prior_share: float
+    draws: int
+    effective_draws: float
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recovery:
+    """The effect over all trials without the recovered ones, and how those compare with it.
+
+    `predicted` is the interval that the published trials alone gave for `pooled.estimate`.
+    """
+
+    trials: int
+    before: PosteriorEffect
+    pooled: PooledEffect
+    predicted: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
 class Estimate:
     """One gated fit. A declined one has a `reason` and no corrected number."""
 
@@ -316,6 +365,13 @@ class Estimate:
     heterogeneity: Heterogeneity | None = None
     bootstrap: Bootstrap | None = None
     warnings: tuple[str, ...] = ()
+    measure: MeasureName = "smd"
+    # The robust model's. `estimate` repeats `target` where there is one, and else `all_trials`.
+    all_trials: PosteriorEffect | None = None
+    target: PosteriorEffect | None = None
+    target_withheld: str | None = None
+    posterior: Posterior | None = None
+    recovery: Recovery | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -339,6 +395,8 @@ class Analysis(Estimate):
     refits: tuple[Refit, ...] = ()
     leave_one_out: LeaveOneOut | None = None
     trial_effects: tuple[TrialEffect, ...] = ()
+    # The rate below which `conclusion` changes; None if it holds at every rate.
+    tipping_rate: float | None = None
 
     def check(self, name: str) -> Check:
         """The check or question of that name."""

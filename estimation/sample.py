@@ -1,8 +1,9 @@
 """One literature as checked arrays on the anchor's scale, and altered copies of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -276,11 +277,11 @@ PerScale = float | Mapping[str, float]
 def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> Dataset:
     """Those contrasts alone. An anchor pooled from the control arms moves with their mean."""
     contrasts, anchor, registry = dataset
-    columns = {f.name: getattr(contrasts, f.name) for f in fields(contrasts)}
-    covariates = columns.pop("covariates")
-    kept = Contrasts(
-        **{name: _take(column, rows) for name, column in columns.items() if column is not None},
-        covariates={name: _take(column, rows) for name, column in covariates.items()},
+    columns: dict[str, Any] = {name: _take(each, rows) for name, each in contrasts.columns.items()}
+    kept = replace(
+        contrasts,
+        **columns,
+        covariates={name: _take(column, rows) for name, column in contrasts.covariates.items()},
     )
     if anchor and anchor.pooled_by and rows.any() and not specification.selection_only:
         now, before = (
