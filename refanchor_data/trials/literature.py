@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from estimation.data import Contrasts
 from estimation.measures import pooled_sd
@@ -128,7 +128,7 @@ def contrasts_sha256(contrasts: Sequence[Contrast]) -> str:
 
 def as_arrays(contrasts: Sequence[Contrast]) -> Contrasts:
     """A column that no contrast fills is None. `anchor_group` is the caller's to set."""
-    numbers = {name: numbers_of(contrasts, name) for name in _NUMBER_COLUMNS}
+    numbers: dict[str, Any] = {name: numbers_of(contrasts, name) for name in _NUMBER_COLUMNS}
     strata = [contrast.stratum or "" for contrast in contrasts]
     covariates: dict[str, list[float] | list[str]] = {}
     for name in contrasts[0].covariates if contrasts else ():
