@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,9 @@ def refanchor():
         return CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The browser's path."""
+    return shutil.which("chromium") or pytest.skip("Chromium is not installed")

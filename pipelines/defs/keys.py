@@ -1,25 +1,54 @@
-"""The asset keys by which stages refer to each other."""
+"""The asset keys by which stages refer to each other, under a project's optional prefix."""
+
+import re
+from dataclasses import dataclass
 
 import dagster as dg
 
-SNAPSHOT = dg.AssetKey(["aact", "snapshot"])
+from refanchor_data.errors import InputError
 
 
-def coverage_key(cohort: str) -> dg.AssetKey:
-    return dg.AssetKey(["coverage", cohort])
+@dataclass(frozen=True)
+class Keys:
+    """Makes every key and name of one project. A prefix lets projects share a deployment."""
+
+    prefix: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.prefix is not None and not re.fullmatch(r"[A-Za-z0-9_]+", self.prefix):
+            raise InputError(
+                f"key_prefix: expected letters, digits and underscores, and found '{self.prefix}'."
+            )
+
+    def asset(self, *path: str) -> dg.AssetKey:
+        return dg.AssetKey([self.prefix, *path] if self.prefix else path)
+
+    def name(self, name: str) -> str:
+        """Return the name of a job, op, schedule, sensor or group."""
+        return f"{self.prefix}_{name}" if self.prefix else name
+
+    @property
+    def snapshot(self) -> dg.AssetKey:
+        return self.asset("aact", "snapshot")
+
+    def coverage(self, cohort: str) -> dg.AssetKey:
+        return self.asset("coverage", cohort)
+
+    def anchor(self, name: str) -> dg.AssetKey:
+        return self.asset("anchor", name)
+
+    def trials(self, literature: str) -> dg.AssetKey:
+        return self.asset("trials", literature)
+
+    def estimate(self, analysis: str) -> dg.AssetKey:
+        return self.asset("estimate", analysis)
+
+    def report(self, analysis: str) -> dg.AssetKey:
+        return self.asset("report", analysis)
 
 
-def anchor_key(name: str) -> dg.AssetKey:
-    return dg.AssetKey(["anchor", name])
+UNPREFIXED = Keys()
 
-
-def trials_key(literature: str) -> dg.AssetKey:
-    return dg.AssetKey(["trials", literature])
-
-
-def estimate_key(analysis: str) -> dg.AssetKey:
-    return dg.AssetKey(["estimate", analysis])
-
-
-def report_key(analysis: str) -> dg.AssetKey:
-    return dg.AssetKey(["report", analysis])
+SNAPSHOT = UNPREFIXED.snapshot
+coverage_key, anchor_key, trials_key = UNPREFIXED.coverage, UNPREFIXED.anchor, UNPREFIXED.trials
+estimate_key, report_key = UNPREFIXED.estimate, UNPREFIXED.report

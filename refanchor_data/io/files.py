@@ -12,6 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
+from refanchor_data.errors import InputError
+
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -30,6 +32,9 @@ def atomic_path(destination: Path) -> Iterator[Path]:
 
 
 def write_text(destination: Path, text: str) -> None:
+    """Write UTF-8 atomically. A .csv gets a byte-order mark, or Excel would garble accents."""
+    if destination.suffix.lower() == ".csv":
+        text = "\ufeff" + text.removeprefix("\ufeff")
     with atomic_path(destination) as temporary:
         temporary.write_bytes(text.encode("utf-8"))
 
@@ -37,6 +42,19 @@ def write_text(destination: Path, text: str) -> None:
 def json_text(document: object) -> str:
     """Strict JSON: a NaN is an error here, where it would otherwise break a caller's parser."""
     return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def refuse_newer_format(place: Path | str, document: object, newest: int) -> None:
+    """Stop if a parsed JSON or YAML document's `format` is above the newest that we read.
+
+    Call it before validating, or the newer format's keys would be reported as mistakes.
+    """
+    found = document.get("format") if isinstance(document, dict) else None
+    if isinstance(found, int) and found > newest:
+        raise InputError(
+            f"{place}: this is format {found}, which is newer than this version reads (format "
+            f"{newest}). Upgrade refanchor-data."
+        )
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

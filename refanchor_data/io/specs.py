@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import counted, some_of, suggestion
+from refanchor_data.io.files import refuse_newer_format
 from refanchor_data.io.yaml_files import KeyPath, read_yaml
 
 NAME_PATTERN = r"^[a-z0-9][a-z0-9_]{0,63}$"
@@ -204,7 +205,10 @@ Model = TypeVar("Model", bound=BaseModel)
 def load_spec(path: Path, model: type[Model]) -> Model:
     """Every fault is reported at once, each with its line and key."""
     document = read_yaml(path)
-    _refuse_newer_format(str(path), model, document.value)
+    if field := model.model_fields.get("format"):
+        refuse_newer_format(
+            path, document.value, max(get_args(field.annotation) or [field.default])
+        )
     try:
         return model.model_validate(document.value)
     except ValidationError as error:
@@ -218,14 +222,3 @@ def validated(place: str, model: type[Model], value: object) -> Model:
         return model.model_validate(value)
     except ValidationError as error:
         raise InputError(describe_errors(place, model, error, value, {})) from None
-
-
-def _refuse_newer_format(place: str, model: type[BaseModel], keys: dict[str, object]) -> None:
-    """A newer file's unknown keys would otherwise be reported as mistakes."""
-    field, found = model.model_fields.get("format"), keys.get("format")
-    known = field.default if field else None
-    if isinstance(known, int) and isinstance(found, int) and found > known:
-        raise InputError(
-            f"{place}: this is format {found}, which is newer than this version reads (format "
-            f"{known}). Upgrade refanchor-data."
-        )
