@@ -4,29 +4,29 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from pipelines.defs.keys import trials_key
+from pipelines.defs.keys import UNPREFIXED, Keys
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import Table, counted, markdown_text
 from refanchor_data.io.files import content_sha256
+from refanchor_data.literatures import make_literature
 from refanchor_data.project.file import Project
 from refanchor_data.trials.display import contrast_table, left_out_table, slip_table
 from refanchor_data.trials.literature import Literature
-from refanchor_data.trials.load import load_literature
 
 _PREVIEW_ROWS = 20
 _SLIPS_CHECK = "no_likely_slips"
 
 
-def trials_definitions(project: Project) -> dg.Definitions:
-    return dg.Definitions(assets=[_asset(project, name) for name in project.spec.literatures])
+def trials_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definitions:
+    return dg.Definitions(assets=[_asset(project, name, keys) for name in project.spec.literatures])
 
 
-def _asset(project: Project, name: str) -> dg.AssetsDefinition:
-    spec, key = project.spec.literatures[name], trials_key(name)
+def _asset(project: Project, name: str, keys: Keys) -> dg.AssetsDefinition:
+    spec, key = project.spec.literatures[name], keys.trials(name)
 
     @dg.asset(
         key=key,
-        group_name="trials",
+        group_name=keys.name("trials"),
         description=markdown_text(f"Contrasts of {spec.title or name}, from {spec.source.path}."),
         code_version=content_sha256(spec.model_dump(mode="json")),
         check_specs=[
@@ -39,7 +39,7 @@ def _asset(project: Project, name: str) -> dg.AssetsDefinition:
     )
     def trials() -> Iterator[dg.MaterializeResult[None]]:
         try:
-            literature = load_literature(name, spec, project.folders)
+            literature = make_literature(project, name)
         except InputError as error:
             raise dg.Failure(str(error), allow_retries=False) from error
         yield dg.MaterializeResult(
