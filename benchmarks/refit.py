@@ -15,7 +15,7 @@ from benchmarks.refit_agreement import SEED, resampled
 from estimation.data import Dataset
 from estimation.estimators.likelihood.bootstrap import bootstrap_refits
 from estimation.estimators.likelihood.reference import reference_fit
-from estimation.settings import MODELS, Selection, Specification
+from estimation.settings import PAPER_MODELS, Selection, Specification
 from estimation.simulation.catalogue import SCENARIOS
 
 DRAWS, RECIPE_DRAWS = 2000, 20
@@ -55,7 +55,7 @@ def per_refit(dataset: Dataset, specification: Specification, draws: int) -> flo
 
 def against_recipe(dataset: Dataset) -> str:
     rows = []
-    for model in MODELS:
+    for model in PAPER_MODELS:
         recipe = Specification(model=model, integration="hermite24")
         fits = [partial(reference_fit, each, recipe) for each in resampled(dataset, RECIPE_DRAWS)]
         slow = sum(map(milliseconds, fits)) / RECIPE_DRAWS

@@ -18,7 +18,7 @@ from estimation.data import Dataset, Registry, pool_control_means
 from estimation.estimators.likelihood.bootstrap import Resampler, bootstrap_refits
 from estimation.estimators.likelihood.reference import reference_fit
 from estimation.sample import prepare
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 from refanchor_data.analyses.inputs import gather_inputs
 from refanchor_data.anchors.build import update_anchor
 from refanchor_data.scaffold import create_project
@@ -73,7 +73,7 @@ def main(draws: int = 1000) -> None:
     rows = []
     for example, analysis in ANALYSES:
         dataset = real_literature(example, analysis)
-        for model in MODELS:
+        for model in PAPER_MODELS:
             same, better = compare(dataset, Specification(model=model), draws)
             reached = same | better
             counts = [same.sum(), better.sum(), (~reached).sum()]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
+from statistics import NormalDist
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -197,6 +198,14 @@ class Dataset(NamedTuple):
 Interval = tuple[float, float]
 
 
+def wilson_interval(successes: float, trials: int, level: float = 0.95) -> Interval:
+    """Return Wilson's score interval for a proportion."""
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    half = z * (successes * (trials - successes) / trials + z**2 / 4) ** 0.5 / (trials + z**2)
+    return max(centre - half, 0.0), min(centre + half, 1.0)
+
+
 def refuse_rows(contrasts: Contrasts, faulty: NDArray, problem: str) -> None:
     if faulty.any():
         trials = np.unique(np.asarray(contrasts.trial).astype(str)[faulty])
@@ -244,6 +253,15 @@ def required_labels(contrasts: Contrasts, name: str) -> NDArray:
     if column is not None:
         refuse_rows(contrasts, text == "", f"{name} is missing")
     return text
+
+
+def recovered_rows(contrasts: Contrasts) -> NDArray:
+    """Return True for each contrast of a recovered trial, which no journal published."""
+    if contrasts.recovered is None:
+        return np.zeros(np.size(contrasts.effect), dtype=bool)
+    flags = np.asarray(contrasts.recovered, dtype=object)
+    refuse_rows(contrasts, (flags != 0) & (flags != 1), "recovered is neither true nor false")
+    return flags.astype(bool)
 
 
 def by_group(figure: float | Mapping[str, float], groups: NDArray, name: str) -> NDArray:

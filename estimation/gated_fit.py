@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from estimation.checks.convergence import bootstrap_check, bounds_check, multi_start_check
 from estimation.checks.falsification import anchored_residuals_check, mechanical_relevance
@@ -13,7 +11,7 @@ from estimation.checks.first_stage import Obstacle, Screening, first_stage_check
 from estimation.checks.questions import anchor_cautions
 from estimation.checks.verdicts import Case, Claim
 from estimation.data import Dataset, Interval, numbers, required_labels
-from estimation.estimators.conventional.pooling import dersimonian_laird
+from estimation.estimators.conventional.pooling import pooled_effect
 from estimation.estimators.likelihood.bootstrap import bootstrap
 from estimation.estimators.likelihood.fit import fit
 from estimation.results import (
@@ -23,10 +21,9 @@ from estimation.results import (
     Estimate,
     Fit,
     NativeEffect,
-    PooledEffect,
 )
 from estimation.sample import with_model
-from estimation.settings import MODELS, Model, Settings
+from estimation.settings import PAPER_MODELS, Model, Settings
 
 _NO_RATE = Obstacle(
     "no_registry_rate",
@@ -91,7 +88,7 @@ def every_model(case: Case, primary: Estimate) -> list[Estimate]:
         specification = with_model(case.specification, model)
         return gated_fit(case.dataset, replace(case.settings, specification=specification)).result
 
-    return [primary if model == primary.model else fitted(model) for model in MODELS]
+    return [primary if model == primary.model else fitted(model) for model in PAPER_MODELS]
 
 
 def declined(
@@ -100,15 +97,6 @@ def declined(
     """Built from the inputs alone, so that it cannot carry anything from a fit."""
     result = _uncorrected(dataset, settings, screening)
     return replace(result, refusal=obstacle.refusal, reason=obstacle.reason)
-
-
-def pooled_effect(effect: NDArray, se: NDArray, level: float) -> PooledEffect:
-    # A fixed order of summation keeps the last bit independent of the order of rows.
-    order = np.lexsort([se, effect])
-    pooled = dersimonian_laird(effect[order], se[order])
-    margin = float(ndtri((1 + level) / 2)) * pooled.se
-    interval = (pooled.estimate - margin, pooled.estimate + margin)
-    return PooledEffect(k=len(effect), estimate=pooled.estimate, interval=interval)
 
 
 def _uncorrected(dataset: Dataset, settings: Settings, screening: Screening) -> Estimate:

@@ -24,12 +24,16 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True)
 class FirstStage:
-    """The least-squares slope of the effect on the control level, given covariates."""
+    """The least-squares slope of the effect on the control level, given covariates.
+
+    `f` counts contrasts. `f_by_trial` counts each trial once, and is None if none has several.
+    """
 
     f: float
     strength: Literal["weak", "moderate", "strong"]
     slope: float
     correlation: float
+    f_by_trial: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -275,11 +279,16 @@ class PooledEffect:
 
 @dataclass(frozen=True, kw_only=True)
 class Decomposition:
-    """naive - estimate = selection_correction + target_shift."""
+    """naive - estimate = selection_correction + reweighting + target_shift.
+
+    A fit without selection corrects for none. It differs from `naive` only in how it weights the
+    trials, and that gap is `reweighting`, which is 0 in any other fit.
+    """
 
     at_published_composition: float
     selection_correction: float
     target_shift: float
+    reweighting: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -291,6 +300,48 @@ class NativeEffect:
     naive: float
     estimate: float
     interval: Interval | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ratio:
+    """A binary effect as the odds ratio or risk ratio of the event, treated over control."""
+
+    naive: float
+    estimate: float
+    interval: Interval | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskEffect:
+    """A binary effect at the anchor's risk. `scale` is None where one risk serves every contrast.
+
+    `per_1000` is the treated risk less the untreated one, in events per 1,000 people. `nnt` is the
+    number needed to treat for one more good outcome: negative for harm, and None at no effect.
+    `nnt_interval` holds the NNT at the least and the most favourable end of the effect's interval.
+    Where their signs differ, it runs from one to the other through infinity.
+    """
+
+    scale: str | None
+    anchor_risk: float
+    treated_risk: float
+    per_1000: float
+    per_1000_interval: Interval | None
+    nnt: float | None
+    nnt_interval: tuple[float | None, float | None] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Importance:
+    """The effect against the minimal clinically important difference, in the outcome's unit.
+
+    `mcid` has equal ends unless it was declared as a range. `place` is that of the whole interval,
+    on every scale. It is `secure` if no sensitivity curve, model or wider interval upsets it.
+    """
+
+    mcid: Interval
+    place: Literal["above", "below", "open"]
+    secure: bool
+    explanation: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -366,6 +417,8 @@ class Estimate:
     bootstrap: Bootstrap | None = None
     warnings: tuple[str, ...] = ()
     measure: MeasureName = "smd"
+    ratio: Ratio | None = None
+    risks: tuple[RiskEffect, ...] = ()
     # The robust model's. `estimate` repeats `target` where there is one, and else `all_trials`.
     all_trials: PosteriorEffect | None = None
     target: PosteriorEffect | None = None
@@ -397,6 +450,7 @@ class Analysis(Estimate):
     trial_effects: tuple[TrialEffect, ...] = ()
     # The rate below which `conclusion` changes; None if it holds at every rate.
     tipping_rate: float | None = None
+    importance: Importance | None = None
 
     def check(self, name: str) -> Check:
         """The check or question of that name."""

@@ -4,16 +4,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Literal, get_args
+from typing import Literal
 
-from estimation.data import Interval, InvalidInput, TimePoint, require_choice, require_finite
+from estimation.data import (
+    Better,
+    Interval,
+    InvalidInput,
+    TimePoint,
+    require_choice,
+    require_finite,
+)
 
-Model = Literal["paper", "joint", "transport"]
+Model = Literal["paper", "joint", "transport", "robust"]
 Selection = Literal["probit", "quadratic", "logistic", "step", "spline", "none", "averaged"]
 Rates = Literal["pooled", "by_stratum"]
 Integration = Literal["exact", "hermite24"]
 
-MODELS: tuple[Model, ...] = get_args(Model)
+PAPER_MODELS: tuple[Model, ...] = ("paper", "joint", "transport")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +46,7 @@ class Specification:
     shared_controls: bool = False
     instrument: TimePoint = "endpoint"
     selection_only: bool = False
+    posting_ratio: float = 1.0
 
     def __post_init__(self) -> None:
         require_choice("model", self.model, Model)
@@ -51,6 +59,8 @@ class Specification:
             require_finite("target_mean", self.target_mean)
         if self.penalty_weight is not None and not 0 < self.penalty_weight < math.inf:
             raise InvalidInput("penalty_weight must be a positive number")
+        if not 0 < self.posting_ratio < math.inf:
+            raise InvalidInput("posting_ratio must be a positive number, such as 1")
         if self.integration == "hermite24" and self.selection not in ("probit", "quadratic"):
             raise InvalidInput("integration 'hermite24' needs selection 'probit' or 'quadratic'")
         if self.coupling:
@@ -62,7 +72,7 @@ class Specification:
     def allows_coupling(self) -> bool:
         """Whether the publication probability can be integrated with a direct term in Z."""
         linear = self.selection in ("probit", "logistic", "none") and self.integration == "exact"
-        return not self.selection_only and (self.model == "paper" or linear)
+        return not self.selection_only and (self.model in ("paper", "robust") or linear)
 
     def require_coupling(self) -> None:
         if not self.allows_coupling:
@@ -90,10 +100,11 @@ class Specification:
                 )
 
     def _check_selection_only(self) -> None:
-        if self.selection_only and (self.model != "paper" or self.target_mean is not None):
+        needs_anchor = self.model in ("joint", "transport") or self.target_mean is not None
+        if self.selection_only and needs_anchor:
             raise InvalidInput(
-                "selection_only uses no control means: leave model at 'paper' and set no "
-                "target_mean"
+                "selection_only uses no control means: leave model at 'paper' or choose 'robust', "
+                "and set no target_mean"
             )
 
 
@@ -113,6 +124,7 @@ class Settings:
     anchor_mean_range: Interval | dict[str, Interval] | None = None
     anchor_sd_range: Interval | dict[str, Interval] | None = None
     class_covariate: str | None = None
+    model_intervals: bool = False
 
     def __post_init__(self) -> None:
         for name in ("draws", "seed"):
@@ -150,11 +162,17 @@ class Declarations:
     target_population: str | None = None
     rate_source: RateSource = "assumed"
     rate_range: Interval | None = None
+    mcid_up_to: float | None = None
+    better: Better | None = None
 
     def __post_init__(self) -> None:
         require_choice("rate_source", self.rate_source, RateSource)
         if self.mcid is not None and not 0 < self.mcid < math.inf:
             raise InvalidInput(f"mcid must be a positive size of benefit, not {self.mcid}.")
+        if self.mcid_up_to is not None and not 0 < (self.mcid or 0) <= self.mcid_up_to < math.inf:
+            raise InvalidInput("mcid_up_to is the top of a range: give an mcid that is no larger.")
+        if self.better is not None:
+            require_choice("better", self.better, Better)
         _require_ranges("rate_range", self.rate_range, above=0)
         if self.rate_range is not None and self.rate_range[1] > 1:
             raise InvalidInput("rate_range must hold proportions, such as [0.59, 0.74].")

@@ -112,3 +112,18 @@ QUESTIONS = (
         "Is the target population stated, and the effect given in a unit that clinicians use?",
     ),
 )
+
+
+_PAPER_ONLY = {
+    *("mechanical_relevance", "multi_start", "bounds", "bootstrap", "anchor_test"),
+    *("shared_control", "ablation"),
+}
+_ROBUST_ONLY = {
+    *("convergence", "posterior_predictive", "prior_sensitivity", "slope_transport", "posting")
+}
+
+
+def checks_of(model: str) -> tuple[Topic, ...]:
+    """Return the checks that an analysis led by this model lists, in order."""
+    foreign = _PAPER_ONLY if model == "robust" else _ROBUST_ONLY
+    return tuple(topic for topic in CHECKS if topic.name not in foreign)

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from estimation.data import Interval, wilson_interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +15,7 @@ class Attempt:
     """One method on one replicate: an estimate, or the reason there is none."""
 
     estimate: float | None = None
-    interval: tuple[float, float] | None = None
+    interval: Interval | None = None
     failure: str | None = None
     at_bound: bool = False
     failed_draws: int = 0
@@ -39,7 +40,7 @@ class Performance:
     intervals: int
     failed_draws: int
     coverage: float | None
-    coverage_interval: tuple[float, float] | None
+    coverage_interval: Interval | None
     length: float | None
     length_se: float | None
     interval_score: float | None
@@ -74,13 +75,6 @@ def performance(attempts: Sequence[Attempt], truth: float, level: float) -> Perf
         interval_score=_mean(scores),
         interval_score_se=_standard_error(scores),
     )
-
-
-def wilson_interval(successes: int, trials: int, level: float = 0.95) -> tuple[float, float]:
-    z = NormalDist().inv_cdf((1 + level) / 2)
-    centre = (successes + z**2 / 2) / (trials + z**2)
-    half = z * (successes * (trials - successes) / trials + z**2 / 4) ** 0.5 / (trials + z**2)
-    return max(centre - half, 0.0), min(centre + half, 1.0)
 
 
 def _mean(values: ArrayLike) -> float | None:

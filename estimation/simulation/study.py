@@ -13,7 +13,7 @@ from estimation.data import Contrasts, Dataset, InvalidInput
 from estimation.estimators.conventional.panel import ESTIMATORS, compare
 from estimation.estimators.likelihood.bootstrap import bootstrap
 from estimation.estimators.likelihood.refit import fit_many
-from estimation.settings import MODELS, Model, Selection, Specification
+from estimation.settings import PAPER_MODELS, Model, Selection, Specification
 from estimation.simulation.performance import Attempt, Performance, performance
 from estimation.simulation.scenario import Replicate
 
@@ -27,10 +27,10 @@ def fit_name(model: Model, selection: Selection) -> str:
     return model if selection == "probit" else f"{model}_{selection}"
 
 
-FITS = {fit_name(model, shape): (model, shape) for shape in _SHAPES for model in MODELS}
+FITS = {fit_name(model, shape): (model, shape) for shape in _SHAPES for model in PAPER_MODELS}
 GROUPS: dict[str, tuple[str, ...]] = {
-    "models": MODELS,
-    "averaged": tuple(fit_name(model, "averaged") for model in MODELS),
+    "models": PAPER_MODELS,
+    "averaged": tuple(fit_name(model, "averaged") for model in PAPER_MODELS),
     "comparators": ESTIMATORS,
 }
 
@@ -41,9 +41,9 @@ def expand(names: Iterable[str]) -> tuple[str, ...]:
     known = (*FITS, *ESTIMATORS)
     if unknown := sorted(chosen.difference(known)):
         raise InvalidInput(
-            f"There is no method {unknown[0]!r}. Choose a model ({', '.join(MODELS)}), a model "
-            f"and a selection shape (as in joint_step), a comparator ({', '.join(ESTIMATORS)}) "
-            f"or a group ({', '.join(GROUPS)})."
+            f"There is no method {unknown[0]!r}. Choose a model ({', '.join(PAPER_MODELS)}), a "
+            f"model and a selection shape (as in joint_step), a comparator "
+            f"({', '.join(ESTIMATORS)}) or a group ({', '.join(GROUPS)})."
         )
     return tuple(name for name in known if name in chosen)
 

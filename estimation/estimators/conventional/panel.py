@@ -74,7 +74,7 @@ class _Method:
 
 
 def _pooled_by(pooler: pooling.Pooler) -> Callable[[Sample], Finding]:
-    return partial(pooling.pooled_effect, pooler=pooler)
+    return partial(pooling.pooled_answer, pooler=pooler)
 
 
 _ESTIMATORS = {

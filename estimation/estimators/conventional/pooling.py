@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from estimation.data import InvalidInput
+from estimation.results import PooledEffect
 
 # Beyond this the weights differ by more than double precision can pool.
 _SE_RATIO_LIMIT = 1e6
@@ -185,7 +186,16 @@ def maximum_likelihood(effect: Floats, se: Floats) -> Pooled:
     return pool(effect, se, _normal_tau2(effect, se, restricted=False))
 
 
-def pooled_effect(sample: Sample, pooler: Pooler) -> Finding:
+def pooled_effect(effect: Floats, se: Floats, level: float) -> PooledEffect:
+    """Return the DerSimonian-Laird mean with its interval: the uncorrected figure of a result."""
+    # A fixed order of summation keeps the last bit independent of the order of rows.
+    order = np.lexsort([se, effect])
+    pooled = dersimonian_laird(effect[order], se[order])
+    interval = wald_interval(pooled.estimate, pooled.se, level)
+    return PooledEffect(k=len(effect), estimate=pooled.estimate, interval=interval)
+
+
+def pooled_answer(sample: Sample, pooler: Pooler) -> Finding:
     pooled = pooler(sample.effect, sample.se)
     q, degrees = cochran_q(sample.effect, sample.se), sample.k - 1
     return Finding(

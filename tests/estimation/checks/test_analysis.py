@@ -9,7 +9,7 @@ from estimation.analysis import analyse, estimate
 from estimation.checks.catalogue import CHECKS
 from estimation.data import Contrasts
 from estimation.sample import keep_rows
-from estimation.settings import MODELS, Declarations, Settings, Specification
+from estimation.settings import PAPER_MODELS, Declarations, Settings, Specification
 
 NO_INTERVAL = Settings(draws=0)
 
@@ -44,7 +44,7 @@ def test_each_explanation_is_one_sentence_with_a_figure(sound_analysis):
 def test_the_analysis_extends_the_single_fit(sound, sound_analysis):
     single = estimate(*sound.dataset, sound.settings)
     assert all(getattr(sound_analysis, f.name) == getattr(single, f.name) for f in fields(single))
-    assert tuple(each.model for each in sound_analysis.models) == MODELS
+    assert tuple(each.model for each in sound_analysis.models) == PAPER_MODELS
     assert sound_analysis.models[0] == single
 
 

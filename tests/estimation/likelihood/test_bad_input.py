@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from estimation.data import Anchor, Contrasts, Counts, Dataset, InvalidInput, Registry
 from estimation.estimators.likelihood.bootstrap import bootstrap
 from estimation.estimators.likelihood.fit import fit
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 SIX = Contrasts(
     trial=list("abcdef"),
@@ -95,7 +95,7 @@ def test_bad_anchors_and_registries(build, message):
     spread=st.sampled_from([0, 0.01, 0.5, 30]),
     centre=st.sampled_from([-2, 0, 0.4, 5]),
     registry=st.sampled_from([None, Registry(1, 1), Registry(1, 500), REGISTRY]),
-    model=st.sampled_from(MODELS),
+    model=st.sampled_from(PAPER_MODELS),
     selection=st.sampled_from(["probit", "probit", "logistic", "averaged"]),
 )
 def test_awkward_literatures_give_plain_results(

@@ -9,7 +9,7 @@ from estimation.estimators.likelihood import solver
 from estimation.estimators.likelihood.bootstrap import Resampler, bootstrap, bootstrap_refits
 from estimation.estimators.likelihood.refit import fit_many
 from estimation.sample import prepare
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 PAPER = Specification()
 
@@ -49,7 +49,7 @@ def test_trials_are_drawn_whole_and_each_stratum_binomially(rich):
 
 
 @pytest.mark.parametrize("target_mean", [None, {"a": 18, "b": 31}])
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_a_draw_is_the_fit_of_a_literature_with_its_anchor_rebuilt(rich, model, target_mean):
     anchor = replace(rich.anchor, mean=pool_control_means(rich.contrasts), pooled_by="contrasts")
     dataset = rich._replace(anchor=anchor)

@@ -17,7 +17,7 @@ from estimation.estimators.likelihood.search import starting_points
 from estimation.estimators.likelihood.solver import Solver
 from estimation.estimators.likelihood.stack import Stack
 from estimation.sample import prepare
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 SHAPES = ("none", "probit", "logistic", "quadratic", "step", "spline")
 STEPS = ndtri([0.95, 0.975])
@@ -106,7 +106,7 @@ def somewhere(objective, cases, seed):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_the_objective_is_what_the_model_says(rich, take_rows, model, shape):
     dataset = take_rows(rich, np.arange(0, 45, 5))
     specification, objective, observed = objective_with_everything([dataset], model, shape)
@@ -120,7 +120,7 @@ def test_the_objective_is_what_the_model_says(rich, take_rows, model, shape):
 
 @pytest.mark.parametrize("stacked", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_derivatives_match_finite_differences(rich, take_rows, model, shape, stacked):
     datasets = [rich, take_rows(rich, np.arange(40))] if stacked else [rich]
     _, objective, replicates = objective_with_everything(datasets, model, shape)
@@ -158,7 +158,7 @@ def test_the_quadratic_average_is_accurate(level, slope, bend, sd):
     assert np.exp(found) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_the_24_point_option_is_the_papers_recipe(simulated, model):
     specification = Specification(model=model, integration="hermite24")
     reference = reference_fit(simulated, specification)

@@ -11,7 +11,7 @@ from estimation.data import Anchor, Contrasts, Counts, Dataset, Registry
 from estimation.estimators.likelihood import newton
 from estimation.estimators.likelihood.fit import fit
 from estimation.sample import prepare
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 
 def world(publish, completed=6000):
@@ -105,7 +105,7 @@ def test_averaging_favours_the_true_shape(publish, shapes):
     assert result.estimate == pytest.approx(0.2, abs=0.04)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_empirical_bayes_effects_beat_the_observed_ones(model):
     dataset, truth = world(probit)
     result = fit(dataset, replace(AT_LOW_DOSE, model=model))

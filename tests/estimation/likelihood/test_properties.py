@@ -9,9 +9,9 @@ from scipy.optimize import minimize_scalar
 from estimation.data import Anchor, Registry
 from estimation.estimators.likelihood.bootstrap import bootstrap
 from estimation.estimators.likelihood.fit import fit
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
-models = st.sampled_from(MODELS)
+models = st.sampled_from(PAPER_MODELS)
 few = settings(max_examples=8)
 
 

@@ -10,10 +10,10 @@ from estimation.estimators.likelihood.bootstrap import bootstrap, bootstrap_refi
 from estimation.estimators.likelihood.fit import fit
 from estimation.estimators.likelihood.reference import reference_fit
 from estimation.estimators.likelihood.refit import refit
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_fits_match_an_independent_implementation(real_literature, real_name, expected_fits, model):
     result = fit(real_literature(real_name), Specification(model=model))
     expected = expected_fits[real_name]
@@ -22,7 +22,7 @@ def test_fits_match_an_independent_implementation(real_literature, real_name, ex
     assert result.at_bounds == (("gamma1",) if expected[model]["gamma1"] == 0 else ())
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_bootstrap_refits_reach_the_reference_optimum(real_literature, real_name, model):
     same, better = compare(real_literature(real_name), Specification(model=model), draws=6)
     assert (same | better).all()

@@ -6,7 +6,7 @@ import pytest
 from estimation.data import Anchor, InvalidInput, Registry, pool_control_means
 from estimation.estimators.likelihood.fit import fit
 from estimation.estimators.likelihood.refit import fit_many, refit
-from estimation.settings import MODELS, Specification
+from estimation.settings import PAPER_MODELS, Specification
 
 
 @pytest.mark.parametrize("selection", ["probit", "averaged"])
@@ -22,7 +22,7 @@ def test_many_literatures_agree_with_one_at_a_time(rich, simulated, take_rows, s
     assert "too few contrasts" in together.refusals[2]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PAPER_MODELS)
 def test_variants_agree_with_fits_of_the_changed_inputs(rich, take_rows, model):
     specification = Specification(model=model)
     anchors = [Anchor(mean=20, sd=9, better="lower"), rich.anchor]
