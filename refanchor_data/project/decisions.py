@@ -8,11 +8,12 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from refanchor_data.io.files import content_sha256, csv_text
+from refanchor_data.io.specs import Spec
 
-Question = Literal["result", "eligibility", "match", "recovery"]
+Question = Literal["result", "eligibility"]
 
 # Each word of the `decision` column, with the question that it answers.
 QUESTIONS: Mapping[str, Question] = {
@@ -20,24 +21,21 @@ QUESTIONS: Mapping[str, Question] = {
     "reject": "result",
     "eligible": "eligibility",
     "ineligible": "eligibility",
-    "match": "match",
-    "no_match": "match",
-    "recover": "recovery",
+    "missing": "eligibility",
+    "in_review": "eligibility",
 }
 COLUMNS = ("nct_id", "decision", "detail", "reason", "fingerprint")
 _NCT_ID = re.compile(r"NCT\d{8}")
 
 
-@dataclass(frozen=True)
-class Decision:
-    """One row. `place` names its file and row; the meaning of `detail` depends on the question."""
+class Decision(Spec):
+    """One row. `detail` corrects an `accept`, or gives the review's name for an `in_review`."""
 
     nct_id: str
     decision: str
-    detail: str
+    detail: str = ""
     reason: str
     fingerprint: str
-    place: str = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,11 @@ class Decisions:
     """At most one decision for each trial and question."""
 
     rows: Mapping[tuple[str, Question], Decision] = field(default_factory=dict)
+    place: str = "The decisions"
+
+    @classmethod
+    def of(cls, rows: Iterable[Decision]) -> Self:
+        return cls({(row.nct_id, QUESTIONS[row.decision]): row for row in rows})
 
     def get(self, nct_id: str, question: Question) -> Decision | None:
         """Return the decision, standing or not; compare its fingerprint with the record's."""
@@ -96,17 +99,22 @@ def read_decisions(path: Path | None) -> Decisions:
         elif word not in QUESTIONS:
             table.reject(index, "decision", f"is not one of {', '.join(QUESTIONS)}")
         elif earlier := rows.get((nct_id, QUESTIONS[word])):
-            table.reject(index, "decision", f"answers the same question as {earlier.place}")
+            problem = f"follows an earlier '{earlier.decision}' for this trial; keep one of them"
+            table.reject(index, "decision", problem)
         elif reason is None:
             table.reject(index, "reason", "must say why")
         elif code is None:
             table.reject(index, "fingerprint", "must hold the fingerprint listed for the trial")
         else:
-            place = f"{table.place}, row {table.row_numbers[index]}"
-            decision = Decision(nct_id, word, detail or "", reason, code.lower(), place)
-            rows[nct_id, QUESTIONS[word]] = decision
+            cells = (nct_id, word, detail or "", reason, code.lower())
+            rows[nct_id, QUESTIONS[word]] = Decision(**dict(zip(COLUMNS, cells, strict=True)))
     table.raise_bad_values(label="nct_id")
-    return Decisions(rows)
+    return Decisions(rows, table.place)
+
+
+def decisions_text(rows: Iterable[Decision]) -> str:
+    """Return the CSV that `read_decisions` reads."""
+    return csv_text(COLUMNS, [[getattr(row, column) for column in COLUMNS] for row in rows])
 
 
 def undecided_sheet(trials: Iterable[tuple[str, str, str]]) -> str:
