@@ -26,6 +26,11 @@ def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str
 
 
 _OPTIONS = (
+    click.option(
+        "--measure",
+        type=click.Choice(["smd", "md", "log_or", "log_rr"]),
+        help="The effect measure. By default smd, or log_or for a table of events.",
+    ),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet."),
     click.option("--header-row", type=click.IntRange(min=1), help="The row of column names."),
     click.option("--encoding", metavar="NAME", help="Such as cp1252 or shift_jis."),
@@ -69,6 +74,7 @@ _OPTIONS = (
 
 @dataclass(frozen=True)
 class TableOptions:
+    measure: str | None
     sheet: str | None
     header_row: int | None
     encoding: str | None
@@ -84,14 +90,23 @@ class TableOptions:
     table_spec: Path | None
 
     def read(
-        self, path: Path, *, better: "Better | None", needs_controls: bool = True
+        self,
+        path: Path,
+        *,
+        better: "Better | None",
+        needs_controls: bool = True,
+        needs_direction: bool = False,
     ) -> "Extraction":
         """What the user should know goes to standard error."""
         from refanchor_data.trials.display import warnings_of
         from refanchor_data.trials.load import read_literature_file
 
         found = read_literature_file(
-            path, self._spec(), better=better, needs_controls=needs_controls
+            path,
+            self.spec(),
+            better=better,
+            needs_controls=needs_controls,
+            needs_direction=needs_direction,
         )
         for line in warnings_of(found):
             warn(line)
@@ -103,7 +118,7 @@ class TableOptions:
             click.echo(f"Unpublished contrasts, not used: {len(found.unpublished)}.", err=True)
         return found
 
-    def _spec(self) -> "TableSpec":
+    def spec(self) -> "TableSpec":
         """Flags replace the same keys of --table-spec; --keep and --covariate add to them."""
         from refanchor_data.io.specs import load_spec, validated
         from refanchor_data.project.literature import TableSpec
@@ -112,8 +127,8 @@ class TableOptions:
         keys = base.model_dump()
         for name in keys["table"]:
             keys["table"][name] = getattr(self, name) or keys["table"][name]
-        for name in ("form", "positive_effect"):
-            keys[name] = getattr(self, name) or keys[name]
+        for name in ("measure", "form", "positive_effect"):
+            keys[name] = getattr(self, name) or keys.get(name)
         for role, names in _by_left(self.column).items():
             keys["columns"][role] = names if len(names) > 1 else names[0]
         kept = [{"column": name, "keep": values} for name, values in _by_left(self.keep).items()]

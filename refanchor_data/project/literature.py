@@ -1,10 +1,18 @@
 """What a project says about a literature: its file, its outcome, and how rows become contrasts."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    StringConstraints,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
-from estimation.data import Better
+from estimation.data import Better, MeasureName
 from refanchor_data.io.grid import Labels, TableLayout
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.sources import Source
@@ -13,6 +21,24 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Form = Literal["contrasts", "wide", "long"]
 PositiveEffect = Literal["benefit", "harm"]
 SeveralArms = Literal["each", "largest", "pooled"]
+
+
+class ExtendedSpec(Spec):
+    """A stored model that has gained keys since format 1.
+
+    A key in `added_keys` is written only where it is used. So what format 1 could say keeps its
+    hash, and stays readable by the versions that wrote it.
+    """
+
+    added_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        written = serialize(self)
+        for key in self.added_keys:
+            if getattr(self, key) == type(self).model_fields[key].default:
+                written.pop(key, None)
+        return written
 
 
 class Outcome(Spec):
@@ -107,10 +133,13 @@ def _as_covariate(value: object) -> object:
     return {"column": value} if isinstance(value, str) else value
 
 
-class TableSpec(Spec):
+class TableSpec(ExtendedSpec):
     """How a table becomes contrasts. A table with recognized column names needs no key."""
 
+    added_keys = ("measure",)
+
     table: TableLayout = TableLayout()
+    measure: MeasureName | None = None
     form: Form | None = None
     columns: Columns = Columns()
     covariates: dict[Text, Annotated[Covariate, BeforeValidator(_as_covariate)]] = {}

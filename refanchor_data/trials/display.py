@@ -1,7 +1,7 @@
 """An extraction as tables and warnings for people."""
 
 from refanchor_data.io.display import Table, counted, numbered, some_of
-from refanchor_data.trials.literature import Contrast, Extraction, LeftOut, Slip
+from refanchor_data.trials.literature import Contrast, Extraction, LeftOut, TableWarning
 
 _SLIPS_SHOWN = 10
 
@@ -12,7 +12,7 @@ def contrast_table(extraction: Extraction) -> Table:
     fields = [
         name
         for name in Contrast.model_fields
-        if name not in ("rows", "covariates")
+        if name not in ("rows", "covariates", *Contrast.added_keys)
         and any(getattr(contrast, name) is not None for contrast in contrasts)
     ]
     covariates = list(contrasts[0].covariates)
@@ -66,6 +66,6 @@ def _by_reason(extraction: Extraction) -> dict[str, list[LeftOut]]:
     return entries
 
 
-def _slip_line(slip: Slip) -> str:
+def _slip_line(slip: TableWarning) -> str:
     place = f"{slip.trial}, {numbered('row', slip.rows)}: " if slip.rows else ""
     return place + slip.message

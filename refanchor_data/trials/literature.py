@@ -3,23 +3,37 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from estimation.data import Contrasts
+from estimation.data import Contrasts, MeasureName
 from estimation.measures import pooled_sd
+from refanchor_data.errors import InputError
 from refanchor_data.io.files import content_sha256
 from refanchor_data.io.specs import Spec
-from refanchor_data.project.literature import Form, LiteratureSpec, Outcome
+from refanchor_data.project.literature import ExtendedSpec, Form, LiteratureSpec, Outcome
 from refanchor_data.project.sources import Source
 
 _NUMBER_COLUMNS = (
     *("effect", "se", "control_mean", "control_n", "control_sd"),
-    *("treated_n", "pooled_sd", "baseline_mean", "baseline_sd"),
+    *("treated_n", "pooled_sd", "baseline_mean", "baseline_sd", "treated_mean"),
 )
+# They say where a contrast came from, and not what a fit reads.
+_NOT_HASHED = {"rows", "other_nct_ids", "pmids", "dois", "sponsor_ids", "is_change"}
 
 
-class Contrast(Spec):
-    """A treated arm against a control arm. The baseline figures are the control arm's."""
+class Contrast(ExtendedSpec):
+    """A treated arm against a control arm. A positive `effect` is benefit.
+
+    `rows` are the table's row numbers, or the ids of posted rows. Means and SDs are in the
+    outcome's unit, and the baseline figures are the control arm's. For a binary outcome a mean is
+    a risk, events over size. With `is_change` the SDs are those of changes from baseline, while
+    the means are still levels. `recovered` marks a trial that posted results but has no paper.
+    """
+
+    added_keys = (
+        *("treated_events", "control_events", "is_change", "recovered"),
+        *("other_nct_ids", "pmids", "dois", "sponsor_ids"),
+    )
 
     trial: str
     rows: tuple[int, ...]
@@ -41,6 +55,19 @@ class Contrast(Spec):
     nct_id: str | None = None
     stratum: str | None = None
     covariates: dict[str, float | str | None] = {}
+    treated_events: float | None = None
+    control_events: float | None = None
+    is_change: bool = False
+    recovered: bool = False
+    other_nct_ids: tuple[str, ...] = ()
+    pmids: tuple[str, ...] = ()
+    dois: tuple[str, ...] = ()
+    sponsor_ids: tuple[str, ...] = ()
+
+    @property
+    def nct_ids(self) -> tuple[str, ...]:
+        """Every NCT number in the rows. `nct_id` is the one that a column for it gives alone."""
+        return ((self.nct_id,) if self.nct_id else ()) + self.other_nct_ids
 
     @property
     def pooled_sd(self) -> float | None:
@@ -58,7 +85,7 @@ class LeftOut(Spec):
     by_request: bool
 
 
-class Slip(Spec):
+class TableWarning(Spec):
     """A likely mistake in rows that were used as they stand. With no `rows`, it concerns all."""
 
     kind: str
@@ -67,17 +94,20 @@ class Slip(Spec):
     rows: tuple[int, ...] = ()
 
 
-class Extraction(Spec):
+class Extraction(ExtendedSpec):
     """Each of the `rows_read` is in a contrast or in `left_out`, never both."""
 
+    added_keys = ("measure",)
+
     format: Literal[1] = 1
+    measure: MeasureName = "smd"
     form: Form
     columns: dict[str, str]
     direction: str
     rows_read: int
     contrasts: tuple[Contrast, ...]
     left_out: tuple[LeftOut, ...] = ()
-    slips: tuple[Slip, ...] = ()
+    slips: tuple[TableWarning, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
@@ -98,7 +128,42 @@ class Extraction(Spec):
         return contrasts_sha256(self.published)
 
     def arrays(self, *, include_unpublished: bool = False) -> Contrasts:
-        return as_arrays(self.contrasts if include_unpublished else self.published)
+        """The contrasts as `estimate` and `analyse` take them: by default, the published ones."""
+        return as_arrays(self.contrasts if include_unpublished else self.published, self.measure)
+
+    def with_controls(self) -> Self:
+        """Only the contrasts that give a control level and size; the rest join `left_out`."""
+        kept, left_out = [], {entry.row: entry for entry in self.left_out}
+        for contrast in self.contrasts:
+            absent = [
+                self.columns.get(role, role)
+                for role in ("control_mean", "control_n")
+                if getattr(contrast, role) is None
+            ]
+            if not absent:
+                kept.append(contrast)
+                continue
+            reason = f"no value in {', '.join(absent)}"
+            if contrast.is_change and contrast.baseline_mean is None:
+                reason = "a change score with no baseline mean"
+            for row in contrast.rows:
+                left_out[row] = LeftOut(
+                    row=row, trial=contrast.trial, reason=reason, by_request=False
+                )
+        if not any(contrast.published for contrast in kept):
+            raise InputError(
+                "no published row gives control_mean and control_n, which an anchor needs. Add "
+                "these columns, or say which they are (`columns`, or --column ROLE=NAME). The "
+                "robust model does without them."
+            )
+        used = {row for contrast in kept for row in contrast.rows}
+        return self.model_copy(
+            update={
+                "contrasts": tuple(kept),
+                "left_out": tuple(left_out[row] for row in sorted(left_out.keys() - used)),
+                "slips": tuple(slip for slip in self.slips if used.issuperset(slip.rows)),
+            }
+        )
 
 
 class Literature(Extraction):
@@ -122,11 +187,11 @@ class Literature(Extraction):
 def contrasts_sha256(contrasts: Sequence[Contrast]) -> str:
     """Of the values in their order, wherever they stand in the file and however it was saved."""
     return content_sha256(
-        [contrast.model_dump(exclude={"rows"}, exclude_none=True) for contrast in contrasts]
+        [contrast.model_dump(exclude=_NOT_HASHED, exclude_none=True) for contrast in contrasts]
     )
 
 
-def as_arrays(contrasts: Sequence[Contrast]) -> Contrasts:
+def as_arrays(contrasts: Sequence[Contrast], measure: MeasureName = "smd") -> Contrasts:
     """A column that no contrast fills is None. `anchor_group` is the caller's to set."""
     numbers: dict[str, Any] = {name: numbers_of(contrasts, name) for name in _NUMBER_COLUMNS}
     strata = [contrast.stratum or "" for contrast in contrasts]
@@ -137,7 +202,10 @@ def as_arrays(contrasts: Sequence[Contrast]) -> Contrasts:
             covariates[name] = [str(value or "") for value in values]
         else:
             covariates[name] = [math.nan if value is None else float(value) for value in values]
+    recovered = [contrast.recovered for contrast in contrasts]
     return Contrasts(
+        measure=measure,
+        recovered=recovered if any(recovered) else None,
         trial=[contrast.trial for contrast in contrasts],
         effect=numbers.pop("effect") or [],
         se=numbers.pop("se") or [],

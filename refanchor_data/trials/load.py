@@ -12,7 +12,7 @@ from refanchor_data.project.folders import Folders
 from refanchor_data.project.literature import LiteratureSpec, Pairing, TableSpec
 from refanchor_data.project.sources import locate
 from refanchor_data.trials.direction import direction_of_arms, direction_of_column
-from refanchor_data.trials.literature import Extraction, Literature, Slip
+from refanchor_data.trials.literature import Extraction, Literature, TableWarning
 from refanchor_data.trials.pairing import arm_groups, find_controls, make_contrast, pair_arms
 from refanchor_data.trials.roles import Roles, assign_roles, expected_names
 from refanchor_data.trials.rows import (
@@ -28,7 +28,11 @@ from refanchor_data.trials.slips import find_slips, mixed_analyses, refuse_mean_
 
 
 def extract(
-    table: SourceTable, spec: TableSpec, better: Better | None, *, needs_controls: bool
+    table: SourceTable,
+    spec: TableSpec,
+    better: Better | None,
+    needs_controls: bool,
+    needs_direction: bool,
 ) -> Extraction:
     roles = assign_roles(table, spec, needs_controls=needs_controls)
     ledger = Ledger(table, roles.trial)
@@ -66,7 +70,7 @@ def extract(
             published,
             spec.positive_effect,
             better,
-            must_be_known=needs_controls,
+            must_be_known=needs_direction,
         )
     else:
         direction = direction_of_arms(table.place, better)
@@ -78,10 +82,10 @@ def extract(
     else:
         sign = direction.sign
         contrasts = [make_contrast([row], figures[row], details[row], sign) for row in usable]
-    if roles.form == "contrasts" and needs_controls:
+    if roles.form == "contrasts" and needs_direction:
         refuse_mean_differences(table.place, roles.columns["effect"], contrasts)
 
-    slips = [] if direction.is_known else [Slip(kind="direction", message=direction.reason)]
+    slips = [] if direction.is_known else [TableWarning(kind="direction", message=direction.reason)]
     slips += mixed_analyses(ledger.remaining(rows), spec)
     slips += find_slips(contrasts, better, effects_are_given=roles.form == "contrasts")
     return Extraction(
@@ -125,11 +129,12 @@ def read_literature_file(
     *,
     better: Better | None,
     needs_controls: bool = True,
+    needs_direction: bool = False,
 ) -> Extraction:
     """Without `needs_controls`, effects and their SEs are enough."""
     spec = spec or TableSpec()
     table = read_table(Path(path), spec.table, expected=expected_names(spec), max_rows=TRIAL_ROWS)
-    extraction = extract(table, spec, better, needs_controls=needs_controls)
+    extraction = extract(table, spec, better, needs_controls, needs_controls or needs_direction)
     if not extraction.published:
         raise InputError(
             f"{table.place}: every contrast is marked unpublished, so none can be analysed. Check "
@@ -140,7 +145,9 @@ def read_literature_file(
 
 def load_literature(name: str, spec: LiteratureSpec, folders: Folders) -> Literature:
     file = locate(spec.source, folders)
-    extraction = read_literature_file(file.path, spec, better=spec.outcome.better)
+    extraction = read_literature_file(
+        file.path, spec, better=spec.outcome.better, needs_controls=False, needs_direction=True
+    )
     contrasts = tuple(
         contrast.model_copy(update={"scale": contrast.scale or spec.outcome.scale})
         for contrast in extraction.contrasts

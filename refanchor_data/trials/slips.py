@@ -12,7 +12,7 @@ from refanchor_data.io.cells import folded, folded_name
 from refanchor_data.io.display import numbered, some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
-from refanchor_data.trials.literature import Contrast, Slip
+from refanchor_data.trials.literature import Contrast, TableWarning
 from refanchor_data.trials.roles import ANALYSIS_NAMES
 
 # Rounding, and adjusting for baseline, move an effect by less than this or than its SE.
@@ -33,7 +33,7 @@ _CONTROL_WORDS = re.compile(r"placebo|control|wait ?-?list|usual care")
 
 def find_slips(
     contrasts: Sequence[Contrast], better: Better | None, *, effects_are_given: bool
-) -> list[Slip]:
+) -> list[TableWarning]:
     slips = [*_mostly_harm(contrasts), *_duplicates(contrasts), *_split_trials(contrasts)]
     for contrast in contrasts:
         slips += _odd_labels(contrast)
@@ -46,7 +46,7 @@ def find_slips(
     return sorted(once.values(), key=lambda slip: (_KINDS.index(slip.kind), slip.rows))
 
 
-def mixed_analyses(rows: SourceTable, spec: TableSpec) -> list[Slip]:
+def mixed_analyses(rows: SourceTable, spec: TableSpec) -> list[TableWarning]:
     """RevMan and Metapsy keep every outcome and time point in one file."""
     declared = [
         *(rule.column for rule in spec.filters),
@@ -64,7 +64,7 @@ def mixed_analyses(rows: SourceTable, spec: TableSpec) -> list[Slip]:
                     f"The rows used have several values of {name} ({some_of(values, 4)}). If "
                     "these are different analyses, keep one (`filters`, or --keep)."
                 )
-                slips.append(Slip(kind="mixed_analyses", message=message))
+                slips.append(TableWarning(kind="mixed_analyses", message=message))
     return slips
 
 
@@ -84,8 +84,8 @@ def refuse_mean_differences(place: str, column: str, contrasts: Sequence[Contras
         )
 
 
-def _slip(kind: str, contrast: Contrast, message: str) -> Slip:
-    return Slip(kind=kind, message=message, trial=contrast.trial, rows=contrast.rows)
+def _slip(kind: str, contrast: Contrast, message: str) -> TableWarning:
+    return TableWarning(kind=kind, message=message, trial=contrast.trial, rows=contrast.rows)
 
 
 def _grouped(
@@ -107,7 +107,7 @@ def _arms(contrast: Contrast) -> tuple[Summary, Summary] | None:
     return (treated, control) if treated and control else None
 
 
-def _against_arms(contrast: Contrast, better: Better | None) -> Iterator[Slip]:
+def _against_arms(contrast: Contrast, better: Better | None) -> Iterator[TableWarning]:
     if not (arms := _arms(contrast)):
         return
     effect, g = contrast.effect, hedges_g(*arms)
@@ -119,7 +119,7 @@ def _against_arms(contrast: Contrast, better: Better | None) -> Iterator[Slip]:
         yield _slip("effect_against_arms", contrast, f"{figures}.")
 
 
-def _implausible(contrast: Contrast, effects_are_given: bool) -> Iterator[Slip]:
+def _implausible(contrast: Contrast, effects_are_given: bool) -> Iterator[TableWarning]:
     """Without arm sizes, nothing says that an effect is a standardized one."""
     if contrast.control_n is None or contrast.control_mean is None:
         return
@@ -140,7 +140,7 @@ def _implausible(contrast: Contrast, effects_are_given: bool) -> Iterator[Slip]:
             )
 
 
-def _odd_labels(contrast: Contrast) -> Iterator[Slip]:
+def _odd_labels(contrast: Contrast) -> Iterator[TableWarning]:
     if _SUMMARY_ROW.fullmatch(folded(contrast.trial).split(" (")[0]):
         yield _slip("summary_row", contrast, "This looks like a pooled result, not a trial.")
     if _CONTROL_WORDS.fullmatch(folded(contrast.treated_arm)):
@@ -148,10 +148,10 @@ def _odd_labels(contrast: Contrast) -> Iterator[Slip]:
         yield _slip("control_as_treated", contrast, message)
 
 
-def _mostly_harm(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
+def _mostly_harm(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     negative = sum(contrast.effect < 0 for contrast in contrasts)
     if len(contrasts) >= _FEW and negative > 0.7 * len(contrasts):
-        yield Slip(
+        yield TableWarning(
             kind="mostly_harm",
             message=f"{negative} of {len(contrasts)} effects are negative, which is read as harm. "
             "If the treatment helps, the direction is reversed: check `better`, "
@@ -159,7 +159,7 @@ def _mostly_harm(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
         )
 
 
-def _duplicates(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
+def _duplicates(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     def figures(contrast: Contrast) -> Hashable:
         # Without a control mean, two trials may well share a rounded effect and SE.
         level = contrast.trial if contrast.control_mean is None else contrast.control_mean
@@ -177,7 +177,7 @@ def _duplicates(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
                 yield _slip("duplicate", other, message)
 
 
-def _split_trials(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
+def _split_trials(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     for group in _grouped(contrasts, lambda contrast: contrast.trial):
         hidden = [contrast for contrast in group if not contrast.published]
         if 0 < len(hidden) < len(group):
@@ -185,7 +185,7 @@ def _split_trials(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
             yield _slip("partly_published", hidden[0], message)
 
 
-def _odd_means(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
+def _odd_means(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     means = [contrast.control_mean for contrast in contrasts if contrast.control_mean is not None]
     sds = [contrast.control_sd for contrast in contrasts if contrast.control_sd]
     if len(means) < _FEW:
@@ -199,7 +199,7 @@ def _odd_means(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
             "Most control means are negative. If they are changes from baseline, declare "
             "`change_scores`: the anchor describes levels."
         )
-        yield Slip(kind="change_score", message=message)
+        yield TableWarning(kind="change_score", message=message)
         return
     for contrast in contrasts:
         mean = contrast.control_mean
@@ -215,7 +215,7 @@ def _odd_means(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
             yield _slip("change_score", contrast, message)
 
 
-def _se_as_sd(contrasts: Sequence[Contrast]) -> Iterator[Slip]:
+def _se_as_sd(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     arms = [
         (contrast, name, sd, n)
         for contrast in contrasts
