@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from estimation.data import Contrasts, MeasureName
 from estimation.measures import pooled_sd
@@ -11,6 +11,7 @@ from refanchor_data.errors import InputError
 from refanchor_data.io.files import content_sha256
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.literature import ExtendedSpec, Form, LiteratureSpec, Outcome
+from refanchor_data.project.registry import CohortSpec
 from refanchor_data.project.sources import Source
 
 _NUMBER_COLUMNS = (
@@ -18,7 +19,7 @@ _NUMBER_COLUMNS = (
     *("treated_n", "pooled_sd", "baseline_mean", "baseline_sd", "treated_mean"),
 )
 # They say where a contrast came from, and not what a fit reads.
-_NOT_HASHED = {"rows", "other_nct_ids", "pmids", "dois", "sponsor_ids", "is_change"}
+_NOT_HASHED = {"rows", "identifiers", "is_change"}
 
 
 class Contrast(ExtendedSpec):
@@ -28,12 +29,10 @@ class Contrast(ExtendedSpec):
     outcome's unit, and the baseline figures are the control arm's. For a binary outcome a mean is
     a risk, events over size. With `is_change` the SDs are those of changes from baseline, while
     the means are still levels. `recovered` marks a trial that posted results but has no paper.
+    `identifiers` holds, by column, the cells that could identify the trial in a registry.
     """
 
-    added_keys = (
-        *("treated_events", "control_events", "is_change", "recovered"),
-        *("other_nct_ids", "pmids", "dois", "sponsor_ids"),
-    )
+    added_keys = ("treated_events", "control_events", "is_change", "recovered", "identifiers")
 
     trial: str
     rows: tuple[int, ...]
@@ -59,15 +58,7 @@ class Contrast(ExtendedSpec):
     control_events: float | None = None
     is_change: bool = False
     recovered: bool = False
-    other_nct_ids: tuple[str, ...] = ()
-    pmids: tuple[str, ...] = ()
-    dois: tuple[str, ...] = ()
-    sponsor_ids: tuple[str, ...] = ()
-
-    @property
-    def nct_ids(self) -> tuple[str, ...]:
-        """Every NCT number in the rows. `nct_id` is the one that a column for it gives alone."""
-        return ((self.nct_id,) if self.nct_id else ()) + self.other_nct_ids
+    identifiers: dict[str, str] = {}
 
     @property
     def pooled_sd(self) -> float | None:
@@ -76,13 +67,17 @@ class Contrast(ExtendedSpec):
         return None
 
 
-class LeftOut(Spec):
+class LeftOut(ExtendedSpec):
     """`by_request` tells a row that the spec excludes from one that could not be used."""
+
+    added_keys = ("published", "identifiers")
 
     row: int
     trial: str | None
     reason: str
     by_request: bool
+    published: bool = True
+    identifiers: dict[str, str] = {}
 
 
 class TableWarning(Spec):
@@ -97,7 +92,7 @@ class TableWarning(Spec):
 class Extraction(ExtendedSpec):
     """Each of the `rows_read` is in a contrast or in `left_out`, never both."""
 
-    added_keys = ("measure",)
+    added_keys: ClassVar[tuple[str, ...]] = ("measure",)
 
     format: Literal[1] = 1
     measure: MeasureName = "smd"
@@ -148,7 +143,12 @@ class Extraction(ExtendedSpec):
                 reason = "a change score with no baseline mean"
             for row in contrast.rows:
                 left_out[row] = LeftOut(
-                    row=row, trial=contrast.trial, reason=reason, by_request=False
+                    row=row,
+                    trial=contrast.trial,
+                    reason=reason,
+                    by_request=False,
+                    published=contrast.published,
+                    identifiers=contrast.identifiers,
                 )
         if not any(contrast.published for contrast in kept):
             raise InputError(
@@ -166,10 +166,28 @@ class Extraction(ExtendedSpec):
         )
 
 
+class PostedOrigin(Spec):
+    """The snapshot, cohort and decisions that a literature of posted results was made from."""
+
+    snapshot: str
+    snapshot_sha256: str
+    data_date: str
+    cohort: CohortSpec
+    decisions: tuple[tuple[str, str, str, str, str], ...] = ()
+    accepted: int
+    refused: int
+    in_review: tuple[str, ...]
+
+
 class Literature(Extraction):
+    """A project's named set of contrasts, with the spec and the source that gave them."""
+
+    added_keys = (*Extraction.added_keys, "posted")
+
     name: str
     spec: LiteratureSpec
     source_sha256: str
+    posted: PostedOrigin | None = None
 
     @property
     def title(self) -> str:
@@ -181,7 +199,15 @@ class Literature(Extraction):
 
     @property
     def source(self) -> Source:
-        return self.spec.source
+        """The table's file. For posted results, a description in the same shape."""
+        if isinstance(self.spec.source, Source):
+            return self.spec.source
+        snapshot = f" (snapshot {self.posted.snapshot})" if self.posted else ""
+        date = f", as of {self.posted.data_date}" if self.posted else ""
+        return Source(
+            path=f"results posted on ClinicalTrials.gov{snapshot}",
+            citation=f"ClinicalTrials.gov{date}",
+        )
 
 
 def contrasts_sha256(contrasts: Sequence[Contrast]) -> str:
@@ -196,8 +222,8 @@ def as_arrays(contrasts: Sequence[Contrast], measure: MeasureName = "smd") -> Co
     numbers: dict[str, Any] = {name: numbers_of(contrasts, name) for name in _NUMBER_COLUMNS}
     strata = [contrast.stratum or "" for contrast in contrasts]
     covariates: dict[str, list[float] | list[str]] = {}
-    for name in contrasts[0].covariates if contrasts else ():
-        values = [contrast.covariates[name] for contrast in contrasts]
+    for name in dict.fromkeys(name for contrast in contrasts for name in contrast.covariates):
+        values = [contrast.covariates.get(name) for contrast in contrasts]
         if any(isinstance(value, str) for value in values):
             covariates[name] = [str(value or "") for value in values]
         else:

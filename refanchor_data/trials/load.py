@@ -10,7 +10,7 @@ from refanchor_data.io.display import counted
 from refanchor_data.io.tables import SourceTable, read_table
 from refanchor_data.project.folders import Folders
 from refanchor_data.project.literature import LiteratureSpec, Pairing, TableSpec
-from refanchor_data.project.sources import locate
+from refanchor_data.project.sources import Source, locate
 from refanchor_data.trials.direction import direction_of_arms, direction_of_column
 from refanchor_data.trials.literature import Extraction, Literature, TableWarning
 from refanchor_data.trials.pairing import arm_groups, find_controls, make_contrast, pair_arms
@@ -144,6 +144,9 @@ def read_literature_file(
 
 
 def load_literature(name: str, spec: LiteratureSpec, folders: Folders) -> Literature:
+    """Read a project's table. Every row with an effect and an SE is kept."""
+    if not isinstance(spec.source, Source):
+        raise TypeError(f"the literature {name} is made of posted results, not of a table")
     file = locate(spec.source, folders)
     extraction = read_literature_file(
         file.path, spec, better=spec.outcome.better, needs_controls=False, needs_direction=True
