@@ -1,4 +1,8 @@
-"""YAML as people save and type it, with the line of every key."""
+"""Reads YAML as people save and type it, with the line of every key, and writes it.
+
+PyYAML parses, and values are built here: a library's own would turn `007` into 7 and `2024-01-31`
+into a date. ruamel.yaml is no substitute, as it reads `{a:, b:}` as the keys `a:` and `b:`.
+"""
 
 import logging
 import re
@@ -45,7 +49,7 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
-    """An empty file is an empty mapping."""
+    """Return a file's top-level mapping as plain values. An empty file is an empty mapping."""
     content = decoding.read_bytes(path, decoding.YAML_BYTES)
     decoded = decode(path, content, None, _SAVE_AS_UTF8)
     if decoded.note:
@@ -64,8 +68,31 @@ def read_yaml(path: Path) -> Document:
     return Document(value or {}, builder.lines)
 
 
+def yaml_text(value: object) -> str:
+    """Return plain values as block-style YAML, with keys in the order given."""
+    return yaml.dump(value, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """Quote and escape text that `read_yaml` would otherwise tidy or take for a number."""
+        is_plain = text.isprintable() and _plain_value(text) == text
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if is_plain else '"')
+
+    def analyze_scalar(self, scalar: str) -> yaml.emitter.ScalarAnalysis:
+        # Called just before the scalar is written; without Unicode, odd spaces are escaped.
+        self.allow_unicode = scalar.isprintable()
+        return super().analyze_scalar(scalar)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 def _check_depth(path: Path, text: str) -> None:
-    """Before composing, which recurses."""
+    """Check the limits before composing, which recurses."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, Loader=yaml.BaseLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent)

@@ -1,14 +1,14 @@
 """Input files: a project's own, or third-party ones pinned by URL and checksum."""
 
 import gzip
-import hashlib
+import io
 import os
+import shutil
+import sys
 import zlib
 from dataclasses import dataclass
-from http.client import HTTPException, HTTPResponse
 from pathlib import Path, PurePosixPath
-from typing import Self
-from urllib.request import urlopen
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -20,18 +20,25 @@ from refanchor_data.project.folders import Folders
 LOCAL_COPIES_VARIABLE = "REFANCHOR_DATA"
 MAX_DOWNLOAD_BYTES = 8 * 2**30
 _TIMEOUT_SECONDS = 60
-_CHUNK_BYTES = 2**20
 
 
 class Source(Spec):
     """A file. With a `url` it is pinned, and `path` is its name among the downloads."""
 
-    path: str = Field(min_length=1)
-    url: str | None = Field(default=None, pattern=r"^https?://")
-    sha256: str | None = Field(default=None, pattern=r"^[0-9a-f]{64}$")
+    path: str = Field(
+        min_length=1, description="From the project folder; with a `url`, the download's name."
+    )
+    url: str | None = Field(
+        default=None,
+        pattern=r"^https?://",
+        description="Where `fetch` gets it. Needs `sha256`, `citation` and `licence`.",
+    )
+    sha256: str | None = Field(
+        default=None, pattern=r"^[0-9a-f]{64}$", description="Checked whenever the file is read."
+    )
     gzipped: bool = Field(default=False, description="The download is unpacked, then hashed.")
-    citation: str | None = None
-    licence: str | None = None
+    citation: str | None = Field(default=None, description="Whom to credit.")
+    licence: str | None = Field(default=None, description="Its terms of use.")
 
     @model_validator(mode="before")
     @classmethod
@@ -64,7 +71,7 @@ class SourceFile:
 
 
 def expected_path(source: Source, folders: Folders) -> Path:
-    """Where the file is read from, whether or not it is there yet."""
+    """Return where the file is read from, whether or not it is there yet."""
     if source.url is None:
         return folders.root / source.path
     local_copies = os.environ.get(LOCAL_COPIES_VARIABLE)
@@ -93,43 +100,57 @@ def locate(source: Source, folders: Folders) -> SourceFile:
     return SourceFile(path, found)
 
 
-class _BadTransfer(Exception):
-    pass
-
-
 def fetch_source(source: Source, folders: Folders) -> bool:
-    """Make a pinned source available. Returns whether it had to be downloaded."""
+    """Make a pinned source available, and return whether it had to be downloaded."""
+    # Only this function uses the network, and pooch is slow to import.
+    import pooch
+
     destination = folders.downloads / source.path
     if expected_path(source, folders) != destination:
         locate(source, folders)
         return False
     if destination.is_file() and file_sha256(destination) == source.sha256:
         return False
+    transfer = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, progressbar=sys.stderr.isatty())
+
+    def download(url: str, target: str, _: object) -> None:
+        with _CappedFile(io.FileIO(target, "w")) as file:
+            transfer(url, file, None)
+        if source.gzipped:
+            _unpack(Path(target))
+
+    pooch.get_logger().setLevel("WARNING")
     try:
-        with atomic_path(destination) as temporary:
-            _download(source, temporary)
-    except (_BadTransfer, OSError, HTTPException, EOFError, ValueError, zlib.error) as error:
+        pooch.retrieve(
+            source.url, source.sha256, destination.name, destination.parent, downloader=download
+        )
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         unpack = ", unpack it" if source.gzipped else ""
         raise RunError(
-            f"Could not fetch {source.path}: {error}.\n"
+            f"Could not fetch {source.path}: {error}\n"
             f"Download {source.url} by hand{unpack} and put it at {destination}, or in a folder "
             f"named by {LOCAL_COPIES_VARIABLE}. Its SHA-256 must be {source.sha256}."
         ) from error
     return True
 
 
-def _download(source: Source, target: Path) -> None:
-    digest = hashlib.sha256()
-    response: HTTPResponse
-    with urlopen(str(source.url), timeout=_TIMEOUT_SECONDS) as response, target.open("wb") as file:
-        stream = gzip.GzipFile(fileobj=response) if source.gzipped else response
-        while chunk := stream.read(_CHUNK_BYTES):
-            digest.update(chunk)
-            file.write(chunk)
-            if file.tell() > MAX_DOWNLOAD_BYTES:
-                raise _BadTransfer(f"it is larger than {MAX_DOWNLOAD_BYTES // 2**30} GiB")
-        # Sized reads end quietly when the server hangs up early.
-        if response.length:
-            raise _BadTransfer(f"the transfer was cut with {response.length} bytes to go")
-    if digest.hexdigest() != source.sha256:
-        raise _BadTransfer(f"the checksum is wrong (received {digest.hexdigest()})")
+class _CappedFile(io.BufferedWriter):
+    """Keeps an endless download from filling the disk."""
+
+    def write(self, data: Any) -> int:
+        if self.tell() + len(data) > MAX_DOWNLOAD_BYTES:
+            raise ValueError(f"it is larger than {MAX_DOWNLOAD_BYTES // 2**30} GiB.")
+        return super().write(data)
+
+
+def _unpack(path: Path) -> None:
+    """Unpack a gzip file in place, unless the server's Content-Encoding had that done already."""
+    with path.open("rb") as file:
+        if file.read(2) != b"\x1f\x8b":
+            return
+    with (
+        atomic_path(path) as unpacked,
+        gzip.open(path) as packed,
+        _CappedFile(io.FileIO(unpacked, "w")) as target,
+    ):
+        shutil.copyfileobj(packed, target)

@@ -1,8 +1,10 @@
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from refanchor_data.errors import InputError
 from refanchor_data.io.specs import load_spec
-from refanchor_data.io.yaml_files import read_yaml
+from refanchor_data.io.yaml_files import read_yaml, yaml_text
 from refanchor_data.project.file import ProjectSpec
 
 CLEAN = """\
@@ -105,7 +107,7 @@ MISTAKES = [
     ("Severity", "'Severity", "line 6: this is not valid YAML"),
     ("data/trials.csv", '"data\\xtrials.csv"', "Windows path"),
     ("Severity", "!!python/name:os.getcwd ''", "line 6: a tag is not allowed"),
-    ("title:", "format: 2\nnew_key: 1\ntitle:", "format 2, which is newer"),
+    ("title:", "format: 99\nnew_key: 1\ntitle:", "format 99, which is newer"),
     (CLEAN, "- a list", "expected lines of `key: value`"),
 ]
 
@@ -143,3 +145,21 @@ def test_words_that_old_yaml_would_convert_stay_as_typed(tmp_path):
     path.write_text("a: &a {keep: [NO, 1:30, 007, 2024-01-31, 1e-3], n: 1}\nb: {<<: *a, n: 2}")
     kept = ["NO", "1:30", "007", "2024-01-31", 0.001]
     assert read_yaml(path).value == {"a": {"keep": kept, "n": 1}, "b": {"keep": kept, "n": 2}}
+
+
+def test_a_key_in_braces_needs_no_space_before_a_comma_or_bracket(tmp_path):
+    path = tmp_path / "spec.yaml"
+    path.write_text("drugs: {metformin:, insulin:[glargine]}")
+    assert read_yaml(path).value == {"drugs": {"metformin": None, "insulin": ["glargine"]}}
+
+
+@given(st.text())
+@example("1e3")
+@example("−2")
+@example("“quoted”")
+@example("no\u00a0break\u200b \n next")
+def test_written_text_reads_back_the_same(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "written.yaml"
+    value = {"columns": {f"key {text}": [text, 1e-7, None]}}
+    path.write_text(yaml_text(value), encoding="utf-8")
+    assert read_yaml(path).value == value

@@ -11,6 +11,8 @@ SHA256 = hashlib.sha256(TABLE).hexdigest()
 BODIES = {
     "/good": TABLE,
     "/packed": gzip.compress(TABLE),
+    "/packed-short": gzip.compress(TABLE)[:-20],
+    "/packed-encoded": gzip.compress(TABLE),
     "/other": TABLE + b"more",
     "/cut": TABLE,
     "/packed-cut": gzip.compress(TABLE),
@@ -26,6 +28,8 @@ class Handler(BaseHTTPRequestHandler):
         body = BODIES[self.path]
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
+        if self.path.endswith("encoded"):
+            self.send_header("Content-Encoding", "gzip")
         self.end_headers()
         self.wfile.write(body[: len(body) // 2] if self.path.endswith("cut") else body)
 
@@ -66,7 +70,7 @@ def pin(folder, server, *routes):
     return folder / ".refanchor" / "sources" / "trials_0.csv"
 
 
-@pytest.mark.parametrize("route", ["good", "packed"])
+@pytest.mark.parametrize("route", ["good", "packed", "packed-encoded"])
 def test_a_good_file_is_fetched_once(route, server, tmp_path, refanchor):
     destination = pin(tmp_path, server, route)
     assert refanchor("fetch", tmp_path).exit_code == 0
@@ -78,9 +82,10 @@ def test_a_good_file_is_fetched_once(route, server, tmp_path, refanchor):
 @pytest.mark.parametrize(
     ("route", "cause"),
     [
-        ("other", "checksum is wrong"),
-        ("cut", "transfer was cut"),
-        ("packed-cut", "ended before"),
+        ("other", "does not match the known hash"),
+        ("cut", "IncompleteRead"),
+        ("packed-cut", "IncompleteRead"),
+        ("packed-short", "ended before"),
         ("absent", "404"),
     ],
 )
@@ -92,6 +97,14 @@ def test_a_failure_leaves_nothing_and_says_where_to_put_the_file(
     assert outcome.exit_code == 1
     assert cause in outcome.stderr
     assert f"put it at {destination}" in outcome.stderr
+    assert list(destination.parent.iterdir()) == []
+
+
+@pytest.mark.parametrize("route", ["good", "packed"])
+def test_a_download_is_limited_as_it_is_unpacked(route, server, tmp_path, refanchor, monkeypatch):
+    monkeypatch.setattr("refanchor_data.project.sources.MAX_DOWNLOAD_BYTES", len(TABLE) - 1)
+    destination = pin(tmp_path, server, route)
+    assert "it is larger than" in refanchor("fetch", tmp_path).stderr
     assert list(destination.parent.iterdir()) == []
 
 
