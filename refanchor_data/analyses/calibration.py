@@ -1,41 +1,131 @@
-"""The registry rate that an analysis is calibrated on, and where it came from."""
+"""The share of trials that an analysis is taken to have, and where that figure came from."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
+from estimation.data import AdjustedRate, Registry
 from refanchor_data.errors import InputError
+from refanchor_data.io.display import counted
+from refanchor_data.project.analysis import AnalysisSpec
 from refanchor_data.project.calibration import (
     AssumedRate,
     AuditedRate,
     CitedRate,
+    CohortRate,
+    NoRate,
     RegistryRate,
     TrialCounts,
 )
+from refanchor_data.project.file import Project
 from refanchor_data.project.folders import Folders
+from refanchor_data.project.literature import ExtendedSpec
 from refanchor_data.project.registry import CohortSpec, Numerator
-from refanchor_data.registry.audit import cohort_coverage, trial_strata
-from refanchor_data.registry.coverage import Coverage
-from refanchor_data.trials.literature import Literature
+from refanchor_data.registry.audit import Audit, audit_in_project, trial_strata
+from refanchor_data.registry.coverage import Coverage, SnapshotOrigin
+from refanchor_data.registry.missing.hand_search import (
+    HandSearch,
+    read_sheet,
+    search_warnings,
+    unlinked_trials,
+)
+from refanchor_data.registry.missing.ledger import Ledger
+from refanchor_data.registry.missing.rates import Links, audited_rate, rate_interval
+from refanchor_data.trials.literature import Contrast, Literature
+
+_UNADJUSTED = (
+    "The audited rate is used as counted. It misses papers that the registry does not link, and "
+    "counts posted results that may not be in the table. The robust model allows for both, and "
+    "calibration.source: reconciled counts the table's own trials."
+)
 
 
-class Calibration(RegistryRate):
-    """`basis` is the citation, the reason for the assumption, or the audit in a sentence.
+class Calibration(RegistryRate, ExtendedSpec):
+    """The counts that an analysis uses. `basis` says in a sentence where they came from.
 
-    `trial_strata` gives the stratum in which the snapshot places each of the table's NCT ids.
+    From a `ledger`, they are the expected numbers of eligible trials and of those in the table.
+    `trial_strata` gives the snapshot's stratum for each NCT id of the table. `adjusted`,
+    `adjustment` (the reason for it) and `recovered` are filled for the robust model only.
     """
 
-    source: Literal["audited", "cited", "assumed"]
+    added_keys = ("adjusted", "adjustment", "hand_search", "ledger", "recovered")
+
+    source: Literal["reconciled", "audited", "cited", "assumed"]
     basis: str
     numerator: Numerator | None = None
     coverage: Coverage | None = None
     trial_strata: dict[str, str] = {}
     warnings: tuple[str, ...] = ()
+    adjusted: AdjustedRate | None = None
+    adjustment: str | None = None
+    hand_search: HandSearch | None = None
+    ledger: Ledger | None = None
+    recovered: tuple[Contrast, ...] = ()
 
     @property
     def rate(self) -> float:
-        return self.retrievable / self.registered
+        """The rate that the fit is centred on."""
+        return self.adjusted.rate if self.adjusted else self.retrievable / self.registered
+
+    @property
+    def snapshot(self) -> SnapshotOrigin | None:
+        return self.coverage.snapshot if self.coverage else None
+
+    def counts(self) -> Registry:
+        return replace(super().counts(), adjusted=self.adjusted)
+
+    def stratum_of(self, contrast: Contrast) -> str | None:
+        """Return the registry's stratum for a contrast's trial, or else the table's own."""
+        strata = self.trial_strata
+        return strata.get(contrast.nct_id or "") or strata.get(contrast.trial) or contrast.stratum
 
 
-def stated_calibration(rate: CitedRate | AssumedRate) -> Calibration:
+def calibration_for(
+    project: Project, spec: AnalysisSpec, literature: Literature
+) -> Calibration | None:
+    """Return the calibration from the snapshots that the project has; None if it names no rate."""
+    rate = spec.calibration
+    if isinstance(rate, NoRate):
+        return None
+    if not isinstance(rate, CohortRate):
+        return _stated(rate)
+    if not isinstance(rate, AuditedRate):
+        raise InputError("a reconciled rate needs the ledger.")
+    folders = project.folders
+    audit = audit_in_project(rate.cohort, cohort_of(project, rate), folders, rate.snapshot)
+    search = read_sheet(folders.root / rate.hand_search) if rate.hand_search else None
+    return _audited(rate, audit, search, spec, literature, folders)
+
+
+def recalibrated(
+    spec: AnalysisSpec, stored: Calibration | None, literature: Literature, folders: Folders
+) -> Calibration | None:
+    """Make a stored calibration again from the snapshot, cohort and decisions that it cites."""
+    rate = spec.calibration
+    if not (isinstance(rate, AuditedRate) and stored and stored.coverage):
+        return stored
+    coverage = stored.coverage
+    cohort = coverage.cohort
+    if cohort.evidence and coverage.evidence:
+        evidence = cohort.evidence.model_copy(update={"sha256": coverage.evidence.sha256})
+        cohort = cohort.model_copy(update={"evidence": evidence})
+    audit = audit_in_project(rate.cohort, cohort, folders, coverage.snapshot.id)
+    return _audited(rate, audit, stored.hand_search, spec, literature, folders)
+
+
+def cohort_of(project: Project, rate: CohortRate) -> CohortSpec:
+    cohorts = project.spec.cohorts
+    if rate.cohort not in cohorts:
+        raise InputError(
+            f"`cohorts` has no entry called {rate.cohort} (it has {', '.join(cohorts) or 'none'}). "
+            "Correct the name, or add the entry."
+        )
+    if project.spec.registry is None and rate.snapshot is None:
+        raise InputError("a calibration on a cohort needs a `registry`. Add one to the project.")
+    return cohorts[rate.cohort]
+
+
+def _stated(rate: CitedRate | AssumedRate) -> Calibration:
     return Calibration(
         source=rate.source,
         basis=rate.citation if isinstance(rate, CitedRate) else rate.reason,
@@ -46,25 +136,24 @@ def stated_calibration(rate: CitedRate | AssumedRate) -> Calibration:
     )
 
 
-def audited_calibration(
-    rate: AuditedRate, cohort: CohortSpec, literature: Literature, folders: Folders
+def _audited(
+    rate: AuditedRate,
+    audit: Audit,
+    search: HandSearch | None,
+    spec: AnalysisSpec,
+    literature: Literature,
+    folders: Folders,
 ) -> Calibration:
-    coverage = cohort_coverage(rate.cohort, cohort, folders, rate.snapshot)
-    snapshot = coverage.snapshot
-    if coverage.obstacles and not rate.allow_unfit_snapshot:
-        raise InputError(
-            f"The audit of cohort {rate.cohort} in {snapshot.id} cannot calibrate an analysis. "
-            f"{' '.join(coverage.obstacles)} To use it all the same, set "
-            "calibration.allow_unfit_snapshot to true."
-        )
+    coverage = audit.coverage
+    _require_fit(rate, coverage, coverage.obstacles)
     counts = coverage.counts(rate.numerator)
     nct_ids = sorted({row.nct_id for row in literature.contrasts if row.nct_id})
-    strata = trial_strata(nct_ids, cohort, folders, snapshot.id) if nct_ids else {}
+    snapshot = coverage.snapshot
+    strata = trial_strata(nct_ids, coverage.cohort, folders, snapshot.id) if nct_ids else {}
     rates = [count / coverage.registered for count in coverage.numerators().values() if count]
-    return Calibration(
+    as_counted = Calibration(
         source="audited",
-        basis=f"Audit of cohort {rate.cohort} in snapshot {snapshot.id} (data to "
-        f"{snapshot.data_date}), {rate.numerator} numerator",
+        basis=f"Audit of {_named(coverage)}, {rate.numerator} numerator",
         retrievable=int(counts.retrievable),
         registered=counts.registered,
         rate_range=(min(rates), max(rates)) if min(rates) < max(rates) else None,
@@ -77,7 +166,58 @@ def audited_calibration(
         coverage=coverage,
         trial_strata=strata,
         warnings=(*coverage.obstacles, *_unknown_ids(nct_ids, strata)),
+        hand_search=search,
     )
+    if _is_robust(spec):
+        return _allowing_for_unlinked_papers(as_counted, audit)
+    unused = ("The hand search is used by the robust model only.",) if search else ()
+    return as_counted.model_copy(update={"warnings": (*as_counted.warnings, _UNADJUSTED, *unused)})
+
+
+def _allowing_for_unlinked_papers(counted_only: Calibration, audit: Audit) -> Calibration:
+    coverage, search = audit.coverage, counted_only.hand_search
+    unlinked = set(unlinked_trials(audit.ledger, extended=counted_only.numerator == "extended"))
+    links = Links(
+        linked=coverage.registered - len(unlinked),
+        unlinked=len(unlinked),
+        has_derived=coverage.retrievable_broad is not None,
+    )
+    warnings = search_warnings(search, unlinked) if search else []
+    found, searched = search.among(unlinked) if search else (0, 0)
+    adjusted = audited_rate(links, found, searched)
+    ground = (
+        f"a hand search found one for {found} of a random {searched}"
+        if searched
+        else f"about {links.unlinked_prior.mean:.0%} of such trials had one in a published hand "
+        "search, which is taken as a wide prior"
+    )
+    update = {
+        "adjusted": adjusted,
+        "adjustment": f"The registry links a paper to {links.linked:,} of "
+        f"{counted(coverage.registered, 'trial')}. Of the other {links.unlinked:,}, some have a "
+        f"paper too: {ground}.",
+        "rate_range": rate_interval(adjusted, coverage.registered),
+        "warnings": (*counted_only.warnings, *warnings),
+    }
+    return counted_only.model_copy(update=update)
+
+
+def _require_fit(rate: CohortRate, coverage: Coverage, refusals: Sequence[str]) -> None:
+    if refusals and not rate.allow_unfit_snapshot:
+        raise InputError(
+            f"The audit of cohort {rate.cohort} in {coverage.snapshot.id} cannot calibrate an "
+            f"analysis. {' '.join(refusals)} To use it all the same, set "
+            "calibration.allow_unfit_snapshot to true."
+        )
+
+
+def _is_robust(spec: AnalysisSpec) -> bool:
+    return spec.settings.specification.model == "robust"
+
+
+def _named(coverage: Coverage) -> str:
+    snapshot = coverage.snapshot
+    return f"cohort {coverage.name} in snapshot {snapshot.id} (data to {snapshot.data_date})"
 
 
 def _unknown_ids(nct_ids: list[str], strata: dict[str, str]) -> list[str]:
@@ -88,3 +228,14 @@ def _unknown_ids(nct_ids: list[str], strata: dict[str, str]) -> list[str]:
         f"The snapshot lacks {len(unknown)} of the table's NCT ids, such as {unknown[0]}, so it "
         "gives those trials no stratum."
     ]
+
+
+stated_calibration = _stated
+
+
+def audited_calibration(
+    rate: AuditedRate, cohort: CohortSpec, literature: Literature, folders: Folders
+) -> Calibration:
+    audit = audit_in_project(rate.cohort, cohort, folders, rate.snapshot)
+    spec = AnalysisSpec.model_construct(literature=literature.name, calibration=rate)
+    return _audited(rate, audit, None, spec, literature, folders)

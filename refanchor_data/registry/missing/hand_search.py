@@ -27,12 +27,16 @@ class HandSearch(Spec):
         return sum(answers), len(answers)
 
 
-def unlinked_trials(members: Table) -> list[str]:
-    """Return the ids in an audit's list of trials that have no result or derived reference."""
+def unlinked_trials(members: Table, *, extended: bool = False) -> list[str]:
+    """Return the ids in an audit's list of trials that have no result or derived reference.
+
+    With `extended`, an entry in the user's evidence table counts as a reference.
+    """
     return [
         trial["nct_id"]
         for trial in records(members)
         if not (trial["result_references"] or trial["derived_references"])
+        and not (extended and trial["further_evidence"])
     ]
 
 
