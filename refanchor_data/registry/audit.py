@@ -23,7 +23,9 @@ from refanchor_data.registry.coverage import (
     SnapshotOrigin,
     Stratum,
     Tally,
-    find_obstacles,
+    cohort_obstacles,
+    is_selected_by_outcome,
+    source_obstacles,
 )
 from refanchor_data.registry.database import Connection, query_records, query_table, run, sql_sha256
 from refanchor_data.registry.snapshots import Snapshot, find_snapshot
@@ -31,18 +33,28 @@ from refanchor_data.registry.snapshots import Snapshot, find_snapshot
 
 @dataclass(frozen=True)
 class Audit:
+    """A cohort's coverage, with the tables that explain it.
+
+    `attrition` has a row for each rule, `ledger` for each trial, `near_misses` for whatever a
+    reviewer might have decided otherwise, and `matched_terms` for each term that a drug matched.
+    `source_refusals` are those of the coverage's obstacles that concern the source rather than
+    the cohort, and `only_results` says that the source looks selected for posted results.
+    """
+
     coverage: Coverage
     attrition: Table
     ledger: Table
     near_misses: Table
     matched_terms: Table
     nearest_headings: tuple[str, ...]
+    source_refusals: tuple[str, ...]
+    only_results: bool
 
 
 def cohort_coverage(
     name: str, cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
 ) -> Coverage:
-    """In the project's current snapshot, or in a pinned one. This never refreshes."""
+    """Count a cohort in the project's current snapshot, or a pinned one, without refreshing."""
     return audit_in_project(name, cohort, folders, snapshot_id).coverage
 
 
@@ -56,13 +68,20 @@ def audit_in_project(
 def trial_strata(
     nct_ids: Iterable[str], cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
 ) -> dict[str, str]:
-    """The stratum label of each id that the snapshot holds, whether in the cohort or not."""
+    """Return the stratum label of each id that the snapshot holds, in the cohort or not."""
     snapshot = find_snapshot(folders, snapshot_id)
     require_support(cohort, snapshot)
     with snapshot.open() as connection:
         run(connection, "audit/named_subjects", {"nct_ids": list(nct_ids)})
         run(connection, "audit/strata", parameters(cohort, []))
         return dict(run(connection, "audit/stratum_labels").fetchall())
+
+
+def cohort_nct_ids(cohort: CohortSpec, snapshot: Snapshot) -> list[str]:
+    """Return the ids of the cohort's trials, in order."""
+    require_support(cohort, snapshot)
+    with selected(snapshot, parameters(cohort, [])) as connection:
+        return [nct_id for (nct_id,) in run(connection, "audit/members").fetchall()]
 
 
 def audit_cohort(
@@ -86,6 +105,8 @@ def audit_cohort(
             near_misses=query_table(connection, "audit/near_misses", values),
             matched_terms=query_table(connection, "audit/matched_terms"),
             nearest_headings=suggestions,
+            source_refusals=tuple(source_obstacles(cohort, snapshot, fitness)),
+            only_results=bool(fitness.studies_posted) and is_selected_by_outcome(snapshot, fitness),
         )
 
 
@@ -108,10 +129,11 @@ def _coverage(
     manifest = snapshot.manifest
     return Coverage(
         **total.model_dump(),
+        format=2 if manifest.search else 1,
         name=name,
         strata=tuple(Stratum.model_validate(row | unavailable) for row in rows),
         undecided=fitness.undecided,
-        obstacles=tuple(find_obstacles(cohort, total, snapshot, fitness)),
+        obstacles=(*source_obstacles(cohort, snapshot, fitness), *cohort_obstacles(total, fitness)),
         cohort=cohort,
         snapshot=SnapshotOrigin(
             id=snapshot.id,
@@ -120,6 +142,7 @@ def _coverage(
             source=manifest.source,
             studies=snapshot.studies,
             simulated=manifest.simulated,
+            search=manifest.search,
         ),
         evidence=_evidence_origin(evidence, sums) if evidence else None,
         sql_sha256=sql_sha256("audit"),

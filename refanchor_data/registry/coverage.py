@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+from pydantic import Field
+
 from estimation.data import Counts, Registry
 from refanchor_data.errors import InputError
 from refanchor_data.io.files import content_sha256
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.registry import CohortSpec, Numerator
+from refanchor_data.registry.manifest import Search
 from refanchor_data.registry.snapshots import Snapshot
 
 _WHY_UNAVAILABLE = {
@@ -22,6 +25,8 @@ _FEWEST_STUDIES = 100_000
 # With fewer trials, a rate near 0.65 has a 95% interval wider than ±0.16.
 _FEWEST_TRIALS = 30
 _MOST_POSTED = 0.5
+# A search for completed late-phase trials can fairly find that most have posted.
+_MOST_POSTED_IN_A_SEARCH = 0.95
 _MOST_CONFLICTS = 0.05
 
 
@@ -35,7 +40,7 @@ class Tally(Spec):
     retrievable_extended: int | None
 
     def numerators(self) -> dict[Numerator, int]:
-        """The numerators that the source supports, narrowest first."""
+        """Return the count for each numerator that the source supports, narrowest first."""
         counts: dict[Numerator, int | None] = {
             "conservative": self.retrievable,
             "broad": self.retrievable_broad,
@@ -57,6 +62,8 @@ class SnapshotOrigin(Spec):
     source: str
     studies: int
     simulated: bool
+    # Left out when unset, so that an audit of AACT keeps the format and hash that it always had.
+    search: Search | None = Field(default=None, exclude_if=lambda search: search is None)
 
 
 class EvidenceOrigin(Spec):
@@ -68,7 +75,12 @@ class EvidenceOrigin(Spec):
 
 
 class Coverage(Tally):
-    format: Literal[1] = 1
+    """A cohort's counts. Format 2 is for those taken from a search result.
+
+    `obstacles` are the reasons, as sentences, why the counts may not give a fair rate.
+    """
+
+    format: Literal[1, 2] = 1
     name: str
     strata: tuple[Stratum, ...]
     undecided: int
@@ -79,15 +91,22 @@ class Coverage(Tally):
     sql_sha256: str
     sha256: str = ""
 
+    @property
+    def rate_refusal(self) -> str | None:
+        """Why no rate may be taken at all. Unlike other obstacles, this cannot be overridden."""
+        return search_refusal(self.snapshot.search)
+
     def sealed(self) -> "Coverage":
-        """With its content hash, which leaves out where and when the records were read."""
+        """Return a copy with its content hash, which leaves out where and when it was read."""
         content = self.model_dump(
             mode="json", exclude={"sha256": True, "snapshot": {"source", "data_date"}}
         )
         return self.model_copy(update={"sha256": content_sha256(content)})
 
     def counts(self, numerator: Numerator) -> Registry:
-        """What a fit takes, with strata by label."""
+        """Return the counts that a fit takes, with strata by label."""
+        if self.rate_refusal:
+            raise InputError(f"Cohort {self.name} gives no rate. {self.rate_refusal}")
         if numerator not in self.numerators():
             raise InputError(
                 f"Cohort {self.name} has no {numerator} numerator: {_WHY_UNAVAILABLE[numerator]}."
@@ -101,7 +120,7 @@ class Coverage(Tally):
 
 @dataclass(frozen=True)
 class Fitness:
-    """The row of fitness.sql."""
+    """What sql/audit/fitness.sql measures about a snapshot and a cohort in it."""
 
     last_registration: date
     studies_posted: int
@@ -111,29 +130,60 @@ class Fitness:
     posting_conflicts: int
 
 
-def find_obstacles(
-    cohort: CohortSpec, total: Tally, snapshot: Snapshot, fitness: Fitness
-) -> Iterator[str]:
-    studies = snapshot.studies
+def search_refusal(search: Search | None) -> str | None:
+    if search and not search.complete:
+        return (
+            "The download is only some pages of a search result, so it gives no rate. Download "
+            "the whole result as JSON."
+        )
+    if search and not search.declared:
+        return (
+            "The source is a search result, not the whole registry, so it gives no rate until the "
+            "search is declared. If it covers the whole cohort and did not filter on results or "
+            "papers, describe it with --search, or `registry.search` in a project."
+        )
+    return None
+
+
+def is_selected_by_outcome(snapshot: Snapshot, fitness: Fitness) -> bool:
+    """Whether no study, or implausibly many, have posted results."""
+    most = _MOST_POSTED_IN_A_SEARCH if snapshot.manifest.search else _MOST_POSTED
+    return not 0 < fitness.studies_posted <= most * snapshot.studies
+
+
+def source_obstacles(cohort: CohortSpec, snapshot: Snapshot, fitness: Fitness) -> Iterator[str]:
+    """Yield the reasons why this source may not hold all of the cohort's trials."""
+    manifest, studies = snapshot.manifest, snapshot.studies
+    if refusal := search_refusal(manifest.search):
+        yield refusal
     # A simulated world is whole at any size.
-    if studies < _FEWEST_STUDIES and not snapshot.manifest.simulated:
+    if studies < _FEWEST_STUDIES and not (manifest.simulated or manifest.search):
         yield (
             f"The snapshot is partial: it holds {studies:,} studies, and the whole registry holds "
             f"far more than {_FEWEST_STUDIES:,}."
         )
-    if not 0 < fitness.studies_posted <= _MOST_POSTED * studies:
+    if is_selected_by_outcome(snapshot, fitness):
         yield (
             f"The snapshot looks selected by outcome: {fitness.studies_posted:,} of its "
-            f"{studies:,} studies have posted results, where a minority should."
+            f"{studies:,} studies have posted results, where "
+            f"{'some but not all' if manifest.search else 'a minority'} should."
         )
-    last_year = cohort.registered_through
-    if last_year and fitness.last_registration < date(last_year, 12, 1):
-        yield (
-            f"The snapshot's last registration is on {fitness.last_registration}, before the "
-            f"cohort's window closes at the end of {last_year}."
-        )
+    if last_year := cohort.registered_through:
+        # A narrow search may have no late registrations, however recent it is.
+        event, last = ("last registration", fitness.last_registration)
+        if manifest.search:
+            event, last = ("last update", manifest.data_date)
+        if last < date(last_year, 12, 1):
+            yield (
+                f"The snapshot's {event} is on {last}, before the cohort's window closes at the "
+                f"end of {last_year}."
+            )
     if cohort.match_ancestors and not fitness.has_ancestors:
         yield "The cohort matches MeSH ancestors, and the snapshot lists none."
+
+
+def cohort_obstacles(total: Tally, fitness: Fitness) -> Iterator[str]:
+    """Yield the reasons why the trials that were found may not give a fair rate."""
     if total.registered < _FEWEST_TRIALS:
         yield (
             f"The cohort is too small: its size is {total.registered}, and a usable rate needs "

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from estimation.simulation.performance import wilson_interval
+from estimation.data import wilson_interval
 from refanchor_data.io.display import Table, display
 from refanchor_data.io.files import json_text, write_text
 from refanchor_data.project.registry import CohortSpec

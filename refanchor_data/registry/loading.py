@@ -1,86 +1,133 @@
 """Builds a checked snapshot file from a source's table files."""
 
+import errno
 import glob
 import logging
 import os
 from contextlib import closing
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
 import duckdb
 
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.io.files import content_sha256, file_sha256, package_version
-from refanchor_data.registry.checks import SnapshotRejected, find_failures
-from refanchor_data.registry.database import Connection, connect, query_records, run, sql_text
-from refanchor_data.registry.snapshots import Manifest, Snapshot, TableSummary
+from refanchor_data.io.files import content_sha256, package_version
+from refanchor_data.registry.checks import SnapshotRejected, check_against_previous, check_tables
+from refanchor_data.registry.database import Connection, connect, run, sql_sha256, sql_text
+from refanchor_data.registry.manifest import (
+    Manifest,
+    TableSummary,
+    has_result_tables,
+    records_sha256,
+    summarize_studies,
+    summarize_table,
+)
+from refanchor_data.registry.snapshots import Snapshot
 from refanchor_data.registry.sources.interface import RegistrySource, TableFile
-from refanchor_data.registry.tables import SIMULATED_MARK, TABLES, AactTable
+from refanchor_data.registry.tables import AactTable, Tables
 
-_TYPES = {
-    "study_first_submitted_date": "DATE",
-    "start_date": "DATE",
-    "results_first_posted_date": "DATE",
-    "updated_at": "TIMESTAMP",
-}
-# Exports from before 2021 have no mesh_type, and list assigned terms only.
-_WHEN_ABSENT = {"mesh_type": "mesh-list"}
 _LARGEST_TYPED_FILE = 1 << 20
 _log = logging.getLogger(__name__)
+
+
+def loader_sha256(tables: Tables) -> str:
+    """Return a hash that changes whenever the same source might load differently."""
+    columns = {
+        table.name: [[name, asdict(column)] for name, column in table.columns.items()]
+        for table in tables
+    }
+    return content_sha256([columns, sql_sha256("load"), package_version()])
 
 
 def build_snapshot(
     source: RegistrySource, scratch: Path, previous: Snapshot | None = None, max_row_fall: float = 0
 ) -> Snapshot:
-    """The file is left in `scratch`. Losses are judged against `previous`, if given."""
+    """Load and check a source, leaving the file in `scratch`.
+
+    With `previous`, an earlier date or a table that lost more than the share `max_row_fall` of
+    its rows is rejected too.
+    """
     path = scratch / "snapshot.duckdb"
     try:
         with connect(path, read_only=False) as connection:
-            tables = _load_tables(connection, source, scratch)
-            if failures := find_failures(connection, tables, previous, max_row_fall):
-                raise SnapshotRejected(source.label, failures)
-            manifest = Manifest(
-                sha256=content_sha256({name: table.sha256 for name, table in tables.items()}),
-                created=datetime.now(UTC),
-                source=source.label,
-                package_version=package_version(),
-                tables=tables,
-                **query_records(connection, "load/summary", {"simulated_mark": SIMULATED_MARK})[0],
-            )
-            run(connection, "load/write_manifest", {"document": manifest.model_dump_json()})
+            tables, absent = _load_tables(connection, source, scratch)
+            if failed := check_tables(connection, source.tables, tables):
+                raise SnapshotRejected(source.label, failed)
+            manifest = _manifest(connection, source, tables, absent)
+            if previous and (
+                failed := check_against_previous(connection, manifest, previous, max_row_fall)
+            ):
+                raise SnapshotRejected(source.label, failed)
+            run(connection, "load/write_manifest", {"document": manifest.stored_text()})
             # Closing would checkpoint too, but would hide a failure such as a full disk.
             connection.checkpoint()
-    except duckdb.OperationalError as error:
-        raise RunError(f"{path}: the snapshot could not be written. {error}") from error
-    return Snapshot(path, manifest)
+    except (duckdb.OperationalError, duckdb.FatalException) as error:
+        raise RunError(_unwritten(scratch, str(error).splitlines()[0])) from error
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise RunError(_unwritten(scratch, str(error.strerror))) from error
+    return Snapshot(path, manifest, is_temporary=True)
+
+
+def _unwritten(scratch: Path, reason: str) -> str:
+    return (
+        f"{scratch}: the snapshot could not be written ({reason}). Free some space on that disk "
+        "and try again; stored snapshots are untouched."
+    )
+
+
+def _manifest(
+    connection: Connection,
+    source: RegistrySource,
+    tables: dict[str, TableSummary],
+    absent: tuple[str, ...],
+) -> Manifest:
+    search = source.search
+    is_extended = search is not None or has_result_tables(tables)
+    return Manifest(
+        format=2 if is_extended else 1,
+        sha256=records_sha256(tables, search),
+        created=datetime.now(UTC),
+        source=source.label,
+        package_version=package_version(),
+        tables=tables,
+        absent=absent if is_extended else (),
+        search=search,
+        **summarize_studies(connection),
+    )
 
 
 def _load_tables(
     connection: Connection, source: RegistrySource, scratch: Path
-) -> dict[str, TableSummary]:
-    run(connection, "load/exported_text")
-    pending = {table.name: table for table in TABLES}
+) -> tuple[dict[str, TableSummary], tuple[str, ...]]:
+    """Return each table's summary, and the names of those that the source lacks."""
+    run(connection, "load/macros")
+    pending = {table.name: table for table in source.tables}
     summaries = {}
     with closing(source.table_files(scratch)) as files:
         for file in files:
             _load_file(connection, pending.pop(file.table), file)
-            summaries[file.table] = _summarize(connection, file.table, scratch)
+            summaries[file.table] = summarize_table(connection, file.table, scratch)
     for table in pending.values():
         _store(connection.sql("SELECT 1 WHERE false"), table, header=[])
-        summaries[table.name] = _summarize(connection, table.name, scratch)
-    return summaries
+        summaries[table.name] = summarize_table(connection, table.name, scratch)
+    return summaries, tuple(pending)
 
 
 def _load_file(connection: Connection, table: AactTable, file: TableFile) -> None:
     _require_last_line_break(file)
-    columns = {
-        name if name in table.columns else f"unused_{position}": _TYPES.get(name, "VARCHAR")
+    types = dict(
+        (name, table.columns[name].read_as)
+        if name in table.columns
+        else (f"unused_{position}", "VARCHAR")
         for position, name in enumerate(file.header)
-    }
+    )
     try:
         rows = connection.read_csv(
             glob.escape(str(file.path)),
-            columns=columns,
+            columns=types,
             header=True,
             sep="|",
             quotechar='"',
@@ -93,29 +140,31 @@ def _load_file(connection: Connection, table: AactTable, file: TableFile) -> Non
     except (duckdb.InvalidInputException, duckdb.ConversionException) as error:
         raise InputError(
             f"{file.shown_as}: {_csv_problem(error)} The file is cut short or was edited; use "
-            "it as AACT wrote it."
+            "it as it was downloaded."
         ) from error
 
 
 def _store(rows: duckdb.DuckDBPyRelation, table: AactTable, header: list[str]) -> None:
-    columns = [
+    """Only names and expressions from tables.py enter the SQL, never those of a source."""
+    present = [
         duckdb.ColumnExpression(name)
         if name in header
-        else duckdb.ConstantExpression(_WHEN_ABSENT.get(name))
-        .cast(duckdb.sqltype(_TYPES.get(name, "VARCHAR")))
+        else duckdb.ConstantExpression(column.when_absent)
+        .cast(duckdb.sqltype(column.read_as))
         .alias(name)
-        for name in table.columns
+        for name, column in table.columns.items()
     ]
-    rows.select(*columns).query("incoming", sql_text(f"load/{table.name}"))
-
-
-def _summarize(connection: Connection, table: str, scratch: Path) -> TableSummary:
-    canonical = scratch / "canonical_rows"
-    run(connection, "load/canonical_rows", {"table": table, "path": str(canonical)})
-    sha256 = file_sha256(canonical)
-    canonical.unlink()
-    (filled,) = query_records(connection, "load/filled_cells", {"table": table})
-    return TableSummary(rows=filled.pop("row_count"), filled=filled, sha256=sha256)
+    stored = [
+        f'{column.stored_as} AS "{name}"'.format(f'incoming."{name}"')
+        for name, column in table.columns.items()
+    ]
+    # Sorting on a key alone is far quicker than on long texts, and gives the same order.
+    first = next(iter(table.columns))
+    is_keyed = table.name == "studies" or (first == "id" and first in header)
+    statement = sql_text("load/store_table").format(
+        table=table.name, columns=", ".join(stored), order=first if is_keyed else "ALL"
+    )
+    rows.select(*present).query("incoming", statement)
 
 
 def _require_last_line_break(file: TableFile) -> None:

@@ -12,8 +12,17 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
+from typing import TextIO
 
 from refanchor_data.io.files import atomic_path
+from refanchor_data.registry.simulated_results import (
+    RESULT_HEADERS,
+    AddRow,
+    PostedTable,
+    RegisteredArm,
+    add_design,
+    add_results,
+)
 from refanchor_data.registry.tables import SIMULATED_MARK
 
 _BROWSE = "id nct_id mesh_term downcase_mesh_term mesh_type"
@@ -30,20 +39,21 @@ _REFERENCE_KINDS = ("BACKGROUND",) * 7 + ("RESULT", "DERIVED", "DERIVED")
 _DAYS = 9000
 
 
-Row = dict[str, object]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Reference:
     kind: str = "RESULT"
     pmid: str | None = None
+    doi: str | None = None
     year: int = 2020
     text: str = "Simulated authors. A simulated paper"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedTrial:
-    """Coded values are written as given, so any of AACT's vocabularies will do."""
+    """One invented study. Coded values are written as given, in any of AACT's vocabularies.
+
+    `outcomes` and `baselines` are its posted tables; a trial with `outcomes` counts as posted.
+    """
 
     nct_id: str
     submitted: date
@@ -62,17 +72,23 @@ class SimulatedTrial:
     references: tuple[Reference, ...] = ()
     title: str = "Trial"
     description: str | None = None
+    acronym: str | None = None
+    enrolment: int | None = None
+    sponsor_ids: tuple[str, ...] = ()
+    allocation: str | None = None
+    intervention_model: str | None = None
+    arms: tuple[RegisteredArm, ...] = ()
+    registered_outcomes: tuple[str, ...] = ()
+    outcomes: tuple[PostedTable, ...] = ()
+    baselines: tuple[PostedTable, ...] = ()
 
 
-def table_rows(trial: SimulatedTrial, exported: date) -> Iterator[tuple[str, Row]]:
-    """Each row with its table's name. `id` and `nct_id` are the writer's to add."""
-    yield "studies", _study(trial, exported)
-    yield (
+def _add_trial(trial: SimulatedTrial, exported: date, add: AddRow) -> None:
+    add("studies", **_study(trial, exported))
+    add(
         "calculated_values",
-        {
-            "registered_in_calendar_year": trial.submitted.year,
-            "were_results_reported": trial.posted,
-        },
+        registered_in_calendar_year=trial.submitted.year,
+        were_results_reported=True if trial.outcomes else trial.posted,
     )
     for table, mesh_type, terms in (
         ("browse_conditions", "mesh-list", trial.headings),
@@ -81,20 +97,29 @@ def table_rows(trial: SimulatedTrial, exported: date) -> Iterator[tuple[str, Row
         ("browse_interventions", "mesh-ancestor", trial.drug_ancestors),
     ):
         for term in terms:
-            row: Row = {"mesh_term": term, "downcase_mesh_term": term.lower()}
-            yield table, row | {"mesh_type": mesh_type}
+            add(table, mesh_term=term, downcase_mesh_term=term.lower(), mesh_type=mesh_type)
     for name in trial.condition_names:
-        yield "conditions", {"name": name, "downcase_name": name.lower()}
-    for name in trial.intervention_names:
-        row = {"intervention_type": "DRUG", "name": name, "description": trial.description}
-        yield "interventions", row
+        add("conditions", name=name, downcase_name=name.lower())
+    intervention_ids = {}
+    given = [name for arm in trial.arms for name in arm.interventions]
+    for name in (*trial.intervention_names, *sorted({*given} - {*trial.intervention_names})):
+        intervention_ids[name] = add(
+            "interventions", intervention_type="DRUG", name=name, description=trial.description
+        )
     for paper in trial.references:
         citation = f"{paper.text}. J Simul Trials. {paper.year} Jan;1(1):1-9."
-        row = {"pmid": paper.pmid, "reference_type": paper.kind, "citation": citation}
-        yield "study_references", row
+        citation += f" doi: {paper.doi}." if paper.doi else ""
+        add("study_references", pmid=paper.pmid, reference_type=paper.kind, citation=citation)
+    for position, value in enumerate(trial.sponsor_ids):
+        source = "secondary_id" if position else "org_study_id"
+        add("id_information", id_source=source, id_value=value)
+    if trial.allocation or trial.intervention_model:
+        add("designs", allocation=trial.allocation, intervention_model=trial.intervention_model)
+    add_design(trial.arms, trial.registered_outcomes, intervention_ids, add)
+    add_results(trial.outcomes, trial.baselines, add)
 
 
-def _study(trial: SimulatedTrial, exported: date) -> Row:
+def _study(trial: SimulatedTrial, exported: date) -> dict[str, object]:
     start, start_text = trial.start, trial.start.isoformat() if trial.start else None
     if start and trial.start_is_month_only:
         start_text = f"{start:%Y-%m}"
@@ -106,7 +131,7 @@ def _study(trial: SimulatedTrial, exported: date) -> Row:
         "study_first_submitted_qc_date": submitted,
         "study_first_posted_date": submitted,
         "study_first_posted_date_type": "ACTUAL",
-        "results_first_posted_date": ended if trial.posted else None,
+        "results_first_posted_date": ended if trial.posted or trial.outcomes else None,
         "last_update_submitted_date": ended,
         "last_update_submitted_qc_date": ended,
         "last_update_posted_date": ended,
@@ -126,6 +151,9 @@ def _study(trial: SimulatedTrial, exported: date) -> Row:
         "official_title": trial.description,
         "overall_status": trial.status,
         "phase": trial.phase,
+        "acronym": trial.acronym,
+        "enrollment": trial.enrolment,
+        "enrollment_type": None if trial.enrolment is None else "ACTUAL",
         "source": "Simulated by refanchor-data",
         "created_at": stamp,
         "updated_at": stamp,
@@ -165,7 +193,7 @@ _HEADERS = {
     "conditions": "id nct_id name downcase_name",
     "interventions": "id nct_id intervention_type name description",
 }
-AACT_COLUMNS = {table: header.split() for table, header in _HEADERS.items()}
+AACT_COLUMNS = {table: header.split() for table, header in (_HEADERS | RESULT_HEADERS).items()}
 EXPORT_DATE = date(2026, 1, 1)
 
 _NEEDS_QUOTES = re.compile(r'[|"\r\n]')
@@ -175,19 +203,30 @@ _LINE_FEED = re.compile(r"\n\s?", re.ASCII)
 def database_rows(
     trials: Iterable[SimulatedTrial], exported: date = EXPORT_DATE
 ) -> Iterator[tuple[str, list[object]]]:
-    """Whole rows as the database holds them, before the exporter alters their text."""
+    """Yield each table's name and a whole row, before the exporter has altered its text."""
     last_id = dict.fromkeys(AACT_COLUMNS, 0)
+    rows: list[tuple[str, dict[str, object]]] = []
+
+    def add(table: str, /, **cells: object) -> int:
+        last_id[table] += 1
+        rows.append((table, cells | {"id": last_id[table]}))
+        return last_id[table]
+
     for trial in trials:
-        for table, row in table_rows(trial, exported):
-            last_id[table] += 1
-            row.update(id=last_id[table], nct_id=trial.nct_id)
-            yield table, list(map(row.get, AACT_COLUMNS[table]))
+        _add_trial(trial, exported, add)
+        for table, cells in rows:
+            cells["nct_id"] = trial.nct_id
+            yield table, list(map(cells.get, AACT_COLUMNS[table]))
+        rows.clear()
 
 
 def write_export(
     destination: Path, trials: Iterable[SimulatedTrial], exported: date = EXPORT_DATE
 ) -> Path:
-    """A zip if `destination` ends in .zip, otherwise a folder. The bytes are repeatable."""
+    """Write a zip if `destination` ends in .zip, otherwise a folder. The bytes are repeatable.
+
+    The result tables are written only if some trial has a row in one of them.
+    """
     if destination.suffix != ".zip":
         _write_folder(destination, trials, exported)
         return destination
@@ -202,15 +241,23 @@ def write_export(
 
 
 def _write_folder(folder: Path, trials: Iterable[SimulatedTrial], exported: date) -> None:
+    files: dict[str, TextIO] = {}
     with ExitStack() as stack:
-        files = {}
-        for table, columns in AACT_COLUMNS.items():
-            path = stack.enter_context(atomic_path(folder / f"{table}.txt"))
-            files[table] = stack.enter_context(path.open("w", encoding="utf-8", newline=""))
-            files[table].write("|".join(columns) + "\n")
+
+        def start(tables: Iterable[str]) -> None:
+            for table in tables:
+                path = stack.enter_context(atomic_path(folder / f"{table}.txt"))
+                files[table] = stack.enter_context(path.open("w", encoding="utf-8", newline=""))
+                files[table].write("|".join(AACT_COLUMNS[table]) + "\n")
+
+        start(_HEADERS)
         for table, row in database_rows(trials, exported):
+            if table not in files:
+                start(RESULT_HEADERS)
             cells = ["" if cell is None else _field(cell) for cell in row]
             files[table].write("|".join(cells) + "\n")
+    for table in RESULT_HEADERS.keys() - files:
+        (folder / f"{table}.txt").unlink(missing_ok=True)
 
 
 def _field(cell: object) -> str:
@@ -227,7 +274,7 @@ _FIRST_DAY = date(2000, 1, 1)
 
 
 def random_trials(count: int, seed: int = 0) -> Iterator[SimulatedTrial]:
-    """A larger count with the same seed starts with the same trials."""
+    """Yield background studies. A larger count with the same seed starts with the same ones."""
     draw = random.Random(seed)
     for number in range(count):
         yield _trial(f"NCT9{number:07d}", draw)

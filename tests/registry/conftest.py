@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from refanchor_data.registry.one_off import temporary_snapshot
+from refanchor_data.registry.one_off import open_source
 from refanchor_data.registry.simulated import write_export
 
 
@@ -22,9 +22,9 @@ def snapshot_of(tmp_path_factory):
     folder, numbers = tmp_path_factory.mktemp("exports"), count()
     with ExitStack() as stack:
 
-        def load(source):
+        def load(source, **options):
             if isinstance(source, list):
                 source = write_export(folder / str(next(numbers)), source)
-            return stack.enter_context(temporary_snapshot(str(source)))
+            return stack.enter_context(open_source(str(source), **options))
 
         yield load

@@ -9,7 +9,8 @@ from refanchor_data.project.registry import CohortSpec
 from refanchor_data.registry import database
 from refanchor_data.registry.audit import audit_cohort
 from refanchor_data.registry.simulated import Reference, write_export
-from refanchor_data.registry.sources.flat_files import newest_export
+from refanchor_data.registry.sources.locations import newest_source
+from refanchor_data.registry.tables import TABLES
 from tests.registry.records import COHORT, edit_column, edit_lines, trial
 
 TRIALS = [trial(0, posted=True), trial(1, references=(Reference(),)), trial(2)]
@@ -109,11 +110,11 @@ def test_a_large_file_cut_inside_its_last_column_is_refused(folder, snapshot_of)
 
 def test_the_newest_export_goes_by_the_date_in_its_name(tmp_path):
     for age, name in enumerate(["20260201_export_ctgov.zip", "2026-01-15.zip", ".partial.zip"]):
-        (tmp_path / name).touch()
+        write_export(tmp_path / name, TRIALS)
         os.utime(tmp_path / name, (age, age))
-    assert newest_export(tmp_path).label == "20260201_export_ctgov.zip"
-    (tmp_path / "undated.zip").touch()
-    assert newest_export(tmp_path).label == "undated.zip"
+    assert newest_source(tmp_path, TABLES).label == "20260201_export_ctgov.zip"
+    write_export(tmp_path / "undated.zip", TRIALS)
+    assert newest_source(tmp_path, TABLES).label == "undated.zip"
 
 
 def test_progress_goes_to_standard_error(folder, snapshot_of, monkeypatch, capsys):

@@ -155,8 +155,10 @@ def test_only_needed_columns_are_read_and_only_from_ctgov(server, database, admi
 def test_all_tables_come_from_one_read_only_moment(
     server, database, administer, tmp_path, monkeypatch
 ):
+    copy_to_file = postgres.copy_to_file
+
     def copy_then_interfere(connection, *arguments):
-        postgres.copy_to_file(connection, *arguments)
+        copy_to_file(connection, *arguments)
         assert connection.execute("SHOW transaction_read_only").fetchone() == ("on",)
         administer("UPDATE ctgov.calculated_values SET were_results_reported = true")
 
@@ -288,9 +290,3 @@ def test_a_faulty_restore_fails_at_once(
     with pytest.raises(error, match=message):
         refresh_project(project_on(server.url(database), tmp_path))
     assert not waits
-
-
-def test_the_server_from_pip_starts_too():
-    with running_server(from_pip=True) as server, server.connect() as connection:
-        assert "pixeltable" in str(server.binaries)
-        assert connection.execute("SHOW listen_addresses").fetchone() == ("127.0.0.1",)

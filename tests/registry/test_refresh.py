@@ -116,9 +116,9 @@ def test_a_truncated_zip_loses_nothing(project, tmp_path):
 
 KILL_ON_CALL = """
 import os, signal, sys
-from refanchor_data.folders import Folders
+from refanchor_data.project.folders import Folders
 from refanchor_data.registry.refresh import refresh
-from refanchor_data.registry.spec import RegistrySpec
+from refanchor_data.project.registry import RegistrySpec
 from pathlib import Path
 
 def watch(frame, event, argument):
@@ -130,7 +130,7 @@ refresh(RegistrySpec(path="aact"), Folders(Path(sys.argv[1])))
 """
 
 
-@pytest.mark.parametrize("moment", ["_summarize", "find_failures", "write_pointer"])
+@pytest.mark.parametrize("moment", ["summarize_table", "check_tables", "write_pointer"])
 def test_kill_9_loses_nothing(project, tmp_path, moment):
     before = coverage(project)
     write_export(tmp_path / "aact", [*TRIALS, trial(120)])
@@ -153,9 +153,9 @@ def test_refreshes_at_the_same_time_make_one_snapshot(tmp_path):
 
 def test_a_damaged_snapshot_is_named_and_can_be_made_again(project):
     before, (snapshot,) = coverage(project), list_snapshots(project.folders)
+    snapshot.path.chmod(0o644)
     snapshot.path.write_bytes(snapshot.path.read_bytes()[:20_000])
-    with pytest.raises(InputError, match=f"{snapshot.id}.*delete it"):
+    with pytest.raises(InputError, match=f"{snapshot.id}.*not a readable snapshot"):
         coverage(project)
-    snapshot.path.unlink()
     refresh_project(project)
     assert coverage(project) == before

@@ -38,9 +38,10 @@ def test_the_same_export_still_gives_the_same_id(folders, snapshot_of):
 
 def test_newer_formats_are_refused(folders):
     snapshot = find_snapshot(folders)
+    snapshot.path.chmod(0o644)
     with duckdb.connect(snapshot.path) as connection:
-        connection.execute("""UPDATE manifest SET document = '{"format": 2}'""")
-    (folders.snapshots / "current.json").write_text('{"format": 2}')
+        connection.execute("""UPDATE manifest SET document = '{"format": 3}'""")
+    (folders.snapshots / "current.json").write_text('{"format": 3}')
     for snapshot_id in (None, snapshot.id):
-        with pytest.raises(InputError, match="format 2 by a newer"):
+        with pytest.raises(InputError, match="format 3, which is newer"):
             find_snapshot(folders, snapshot_id)

@@ -1,7 +1,6 @@
 """AACT's pipe-delimited export, zipped or unpacked."""
 
 import csv
-import re
 import threading
 import zipfile
 import zlib
@@ -16,16 +15,22 @@ from refanchor_data.errors import InputError
 from refanchor_data.io.files import content_sha256, file_sha256
 from refanchor_data.registry.checks import require_columns
 from refanchor_data.registry.database import byte_progress
-from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
-from refanchor_data.registry.tables import TABLES
+from refanchor_data.registry.sources.interface import (
+    TableFile,
+    current_names,
+    missing_tables,
+    with_progress,
+)
+from refanchor_data.registry.tables import Tables
 
 _CHUNK_BYTES = 1 << 20
-_DATED_NAME = re.compile(r"\d{8}|\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
 class ExportFolder:
     path: Path
+    tables: Tables
+    search = None
 
     @property
     def label(self) -> str:
@@ -39,33 +44,35 @@ class ExportFolder:
         for table, path in self._paths().items():
             with path.open("rb") as stream:
                 files.append(TableFile(table, path, _header(stream, str(path)), str(path)))
-        require_columns(self.label, {file.table: file.header for file in files})
+        require_columns(self.label, self.tables, {file.table: file.header for file in files})
         yield from with_progress(self.label, files)
 
     def _paths(self) -> dict[str, Path]:
-        paths = {table.name: self.path / f"{table.name}.txt" for table in TABLES}
+        paths = {table.name: self.path / f"{table.name}.txt" for table in self.tables}
         found = {table: path for table, path in paths.items() if path.is_file()}
-        _require_tables(self.path, found, [path.name for path in self.path.iterdir()])
+        _require_tables(self.path, self.tables, found)
         return found
 
 
 @dataclass(frozen=True)
 class ExportZip:
     path: Path
+    tables: Tables
+    search = None
 
     @property
     def label(self) -> str:
         return self.path.name
 
     def fingerprint(self) -> str:
-        """From the checksums in the zip's directory, so gigabytes need not be read."""
-        with self._open() as archive:
+        """Hash the checksums in the zip's directory, so gigabytes need not be read."""
+        with open_zip(self.path) as archive:
             members = self._members(archive).items()
             return content_sha256({table: [each.CRC, each.file_size] for table, each in members})
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
-        """Later tables are unpacked while earlier ones load."""
-        with self._open() as archive:
+        """Unpack later tables while earlier ones load."""
+        with open_zip(self.path) as archive:
             members = self._members(archive)
             files = []
             for table, member in members.items():
@@ -73,7 +80,7 @@ class ExportZip:
                 with archive.open(member) as stream:
                     header = _header(stream, shown_as)
                 files.append(TableFile(table, scratch / f"{table}.txt", header, shown_as))
-            require_columns(self.label, {file.table: file.header for file in files})
+            require_columns(self.label, self.tables, {file.table: file.header for file in files})
 
             stop = threading.Event()
 
@@ -96,22 +103,11 @@ class ExportZip:
                 finally:
                     stop.set()
 
-    @contextmanager
-    def _open(self) -> Iterator[zipfile.ZipFile]:
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                yield archive
-        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
-            raise InputError(
-                f"{self.path}: not a complete zip file ({error}). If its download was cut short, "
-                "download it again."
-            ) from error
-
     def _members(self, archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-        """By base name, since an export that was zipped again may have a folder inside."""
+        """Find tables by base name, since an export that was zipped again may hold a folder."""
         named = [(PurePosixPath(member.filename).name, member) for member in archive.infolist()]
         members = {}
-        for table in TABLES:
+        for table in self.tables:
             copies = [member for name, member in named if name == f"{table.name}.txt"]
             if len(copies) > 1:
                 raise InputError(f"{self.path}: holds {table.name}.txt twice. Zip one export only.")
@@ -119,26 +115,27 @@ class ExportZip:
                 raise InputError(f"{self.path}: the zip is encrypted. Unpack it first.")
             if copies:
                 members[table.name] = copies[0]
-        _require_tables(self.path, members, [name for name, _ in named])
+        _require_tables(self.path, self.tables, members)
         return members
 
 
-def export_at(path: Path) -> ExportFolder | ExportZip:
-    if not path.exists():
-        raise InputError(f"{path}: not found. Name AACT's pipe-delimited zip, or its folder.")
-    return ExportFolder(path) if path.is_dir() else ExportZip(path)
+@contextmanager
+def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise InputError(
+            f"{path}: not a complete zip file ({error}). If its download was cut short, "
+            "download it again."
+        ) from error
+    except NotImplementedError as error:
+        raise InputError(f"{path}: this zip cannot be read ({error}). Unpack it first.") from error
 
 
-def newest_export(folder: Path) -> ExportZip | None:
-    """By the date that starts AACT's file names; if any lacks one, by modification time."""
-    zips = [path for path in folder.glob("*.zip") if not path.name.startswith(".")]
-    dated = all(_DATED_NAME.match(path.name) for path in zips)
-
-    def age(path: Path) -> tuple[str, int, str]:
-        day = path.name.replace("-", "")[:8] if dated else ""
-        return day, path.stat().st_mtime_ns, path.name
-
-    return ExportZip(max(zips, key=age)) if zips else None
+def zip_names(path: Path) -> list[str]:
+    with open_zip(path) as archive:
+        return [PurePosixPath(name).name for name in archive.namelist()]
 
 
 def _header(stream: IO[bytes], shown_as: str) -> list[str]:
@@ -151,18 +148,12 @@ def _header(stream: IO[bytes], shown_as: str) -> list[str]:
         ) from error
     if repeated := sorted({name for name in header if header.count(name) > 1}):
         raise InputError(f"{shown_as}: line 1 repeats the column {repeated[0]!r}. Remove one.")
-    return header
+    return current_names(header)
 
 
-def _require_tables(path: Path, found: Collection[str], names: Collection[str]) -> None:
-    if not (missing := missing_tables(found)):
-        return
-    if any(name.endswith(".dmp") for name in names):
+def _require_tables(path: Path, tables: Tables, found: Collection[str]) -> None:
+    if missing := missing_tables(tables, found):
         raise InputError(
-            f"{path}: this is a PostgreSQL dump. Restore it and give the database's URL, or "
-            "download AACT's pipe-delimited export instead."
+            f"{path}: holds no {', '.join(f'{table}.txt' for table in missing)}. Name AACT's "
+            "pipe-delimited zip, or the folder that it was unpacked into."
         )
-    raise InputError(
-        f"{path}: holds no {', '.join(f'{table}.txt' for table in missing)}. Name AACT's "
-        "pipe-delimited zip, or the folder that it was unpacked into."
-    )

@@ -1,17 +1,18 @@
 """What the loader needs from a source."""
 
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from refanchor_data.registry.database import byte_progress
-from refanchor_data.registry.tables import TABLES
+from refanchor_data.registry.manifest import Search
+from refanchor_data.registry.tables import RENAMED_COLUMNS, Tables
 
 
 @dataclass(frozen=True)
 class TableFile:
-    """`shown_as` is the name that the user knows, for errors."""
+    """One table as pipe-delimited text. `shown_as` is the name that the user knows, for errors."""
 
     table: str
     path: Path
@@ -24,15 +25,29 @@ class RegistrySource(Protocol):
     def label(self) -> str:
         """Recorded in provenance: no credentials and no local folders."""
 
+    @property
+    def tables(self) -> Tables:
+        """The tables and columns that are wanted from it."""
+
+    @property
+    def search(self) -> Search | None:
+        """Set if the records are a search result. Known once `table_files` has run."""
+
     def fingerprint(self) -> str | None:
-        """Changes when the records may have; None if only a full read can tell."""
+        """Return a hash that changes when the records may have; None if only a read can tell."""
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
-        """A file may be deleted once the next is asked for."""
+        """Yield the wanted tables that it has. A file may be deleted once the next is asked for."""
 
 
-def missing_tables(found: Collection[str]) -> list[str]:
-    return [table.name for table in TABLES if not table.may_be_absent and table.name not in found]
+def current_names(columns: Sequence[str]) -> list[str]:
+    """Give columns of old exports today's names, unless the export has both."""
+    renamed = {old: new for old, new in RENAMED_COLUMNS.items() if new not in columns}
+    return [renamed.get(name, name) for name in columns]
+
+
+def missing_tables(tables: Tables, found: Collection[str]) -> list[str]:
+    return [table.name for table in tables if not table.may_be_absent and table.name not in found]
 
 
 def with_progress(label: str, files: list[TableFile]) -> Iterator[TableFile]:

@@ -17,54 +17,22 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.registry.checks import require_columns
 from refanchor_data.registry.database import byte_progress, sql_text
-from refanchor_data.registry.sources.interface import TableFile, missing_tables, with_progress
-from refanchor_data.registry.tables import TABLES
+from refanchor_data.registry.sources.interface import (
+    TableFile,
+    current_names,
+    missing_tables,
+    with_progress,
+)
+from refanchor_data.registry.tables import TABLES, AactTable, Tables
 
 SILENCE_SECONDS = 900.0
 # TLS can hold bytes that the socket no longer announces, so a quiet socket is read anyway.
 _POLL_SECONDS = 0.5
-SCHEMA = "ctgov"
+# AACT moved from the second to the first in May 2018.
+_SCHEMA, _OLD_SCHEMA = "ctgov", "public"
 FIRST_WAIT_SECONDS = 2.0
 _LONGEST_WAIT_SECONDS = 600.0
 _ATTEMPTS = 3
-
-
-def copy_to_file(
-    connection: psycopg.Connection,
-    statement: sql.Composed,
-    path: Path,
-    on_bytes: Callable[[int], object],
-) -> None:
-    """Reads through libpq directly: `Cursor.copy` costs several times more for each row."""
-    wire = connection.pgconn
-    _require(wire.exec_(statement.as_bytes(connection)), pq.ExecStatus.COPY_OUT)
-    next_row = wire.get_copy_data
-    silence = 0.0
-    with path.open("wb") as file, selectors.DefaultSelector() as selector:
-        selector.register(wire.socket, selectors.EVENT_READ)
-        while True:
-            rows = []
-            size, row = next_row(1)
-            while size > 0:
-                rows.append(row)
-                size, row = next_row(1)
-            on_bytes(file.write(b"".join(rows)))
-            if size < 0:
-                break
-            silence = 0 if selector.select(_POLL_SECONDS) else silence + _POLL_SECONDS
-            if silence >= SILENCE_SECONDS:
-                raise psycopg.OperationalError("the server stopped sending")
-            wire.consume_input()
-    # An error in mid-copy ends the stream just as success does; only the result tells them apart.
-    while (result := wire.get_result()) is not None:
-        _require(result, pq.ExecStatus.COMMAND_OK)
-
-
-def _require(result: pq.abc.PGresult, status: pq.ExecStatus) -> None:
-    if result.status != status:
-        raise psycopg.OperationalError(result.get_error_message())
-
-
 # A URL may override these. The keepalives notice a dead peer within two minutes.
 _CONNECTION_DEFAULTS: dict[str, str | int | None] = {
     "connect_timeout": 30,
@@ -83,13 +51,18 @@ _REFUSED = re.compile(
     "|no pg_hba.conf entry|permission denied|invalid .*value|bad value|invalid port",
     re.IGNORECASE,
 )
+# The settings that messages and provenance show, and what each may hold.
+_SHOWN = {"host": r"[^=&;@]*", "port": r"[\d,]*", "dbname": r"[^=&;@:/]*"}
 _log = logging.getLogger(__name__)
 
 
 class PostgresSource:
-    """Messages are scrubbed and causes are dropped, since libpq's errors can quote credentials."""
+    """AACT at a URL. Its errors are scrubbed and unchained, since libpq can quote credentials."""
 
-    def __init__(self, url: str, lockout_minutes: float) -> None:
+    search = None
+
+    def __init__(self, url: str, lockout_minutes: float, tables: Tables = TABLES) -> None:
+        self.tables = tables
         self._settings = _parse(url)
         self._lockout_seconds = 60 * lockout_minutes
 
@@ -103,11 +76,11 @@ class PostgresSource:
         return None
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
-        """Everything is copied before anything is loaded, to keep the transaction short."""
+        """Copy everything before anything is loaded, to keep the transaction short."""
         yield from with_progress(self.label, self._pull_patiently(scratch))
 
     def _pull_patiently(self, scratch: Path) -> list[TableFile]:
-        """A lock-out is waited out; a dropped or failed connection gets a few attempts."""
+        """Wait out a lock-out, and give a dropped or failed connection a few attempts."""
         wait, waited, failures = FIRST_WAIT_SECONDS, 0.0, 0
         while True:
             try:
@@ -145,27 +118,23 @@ class PostgresSource:
             connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
             connection.read_only = True
             connection.execute(sql_text("postgres/session"))
-            catalog = connection.execute(sql_text("postgres/columns"), [SCHEMA])
-            found: dict[str, list[str]] = dict(catalog.fetchall())
-            if missing := missing_tables(found):
+            schema, found = _find_tables(connection)
+            if missing := missing_tables(self.tables, found):
                 raise InputError(
-                    f"{self.label}: the schema {SCHEMA} has no table {', '.join(missing)}. Name "
+                    f"{self.label}: the schema {schema} has no table {', '.join(missing)}. Name "
                     "AACT's database, or check that the restore finished."
                 )
-            require_columns(self.label, found)
-            files = [
-                TableFile(
-                    table.name,
-                    scratch / f"{table.name}.txt",
-                    [column for column in table.columns if column in found[table.name]],
-                    f"{self.label}: {SCHEMA}.{table.name}",
-                )
-                for table in TABLES
-                if table.name in found
-            ]
+            headers = {name: current_names(columns) for name, columns in found.items()}
+            require_columns(self.label, self.tables, headers)
+            files = []
             with byte_progress(f"Copying {self.label}") as progress:
-                for file in files:
-                    copy_to_file(connection, copy_statement(file), file.path, progress.update)
+                for table in (table for table in self.tables if table.name in found):
+                    columns = _wanted_columns(table, found[table.name])
+                    path = scratch / f"{table.name}.txt"
+                    statement = _copy_statement(schema, table.name, columns)
+                    copy_to_file(connection, statement, path, progress.update)
+                    shown_as = f"{self.label}: {schema}.{table.name}"
+                    files.append(TableFile(table.name, path, current_names(columns), shown_as))
             return files
 
     def _setting(self, key: str, variable: str) -> str:
@@ -174,25 +143,94 @@ class PostgresSource:
     def _scrubbed(self, message: str) -> str:
         line = " ".join(message.splitlines()[0].split()) if message else "connection failed"
         line = re.sub(r'\b(user|role) "[^"]*"', r"\1 ***", line)
+        # libpq quotes a bad option's value, which may have swallowed the next option.
+        line = re.sub(r'(value:?) ".*"', r"\1 ***", line)
         for secret in (self._setting("password", "PGPASSWORD"), self._setting("user", "PGUSER")):
             if secret:
                 line = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", line)
         return line.rstrip(".")
 
 
-def copy_statement(file: TableFile) -> sql.Composed:
-    columns = sql.SQL(", ").join(map(sql.Identifier, file.header))
-    template = sql.SQL(sql_text("postgres/copy_table"))
-    return template.format(table=sql.Identifier(SCHEMA, file.table), columns=columns)
+def _find_tables(connection: psycopg.Connection) -> tuple[str, dict[str, list[str]]]:
+    """Return AACT's schema, and the columns of each table in it."""
+    query = sql_text("postgres/columns")
+    if not (found := dict(connection.execute(query, [_SCHEMA]).fetchall())):
+        old = dict(connection.execute(query, [_OLD_SCHEMA]).fetchall())
+        if "studies" in old:
+            return _OLD_SCHEMA, old
+    return _SCHEMA, found
+
+
+def _wanted_columns(table: AactTable, found: list[str]) -> list[str]:
+    names = zip(found, current_names(found), strict=True)
+    return [name for name, current in names if current in table.columns]
+
+
+def _copy_statement(schema: str, table: str, columns: list[str]) -> sql.Composed:
+    return sql.SQL(sql_text("postgres/copy_table")).format(
+        table=sql.Identifier(schema, table),
+        columns=sql.SQL(", ").join(map(sql.Identifier, columns)),
+    )
+
+
+def copy_to_file(
+    connection: psycopg.Connection,
+    statement: sql.Composed,
+    path: Path,
+    on_bytes: Callable[[int], object],
+) -> None:
+    """Run a COPY through libpq directly: `Cursor.copy` costs several times more for each row.
+
+    No call blocks inside libpq, where Ctrl-C would go unnoticed while a table is locked.
+    """
+    wire = connection.pgconn
+    with path.open("wb") as file, selectors.DefaultSelector() as selector:
+        selector.register(wire.socket, selectors.EVENT_READ)
+        silence = 0.0
+
+        def receive() -> None:
+            nonlocal silence
+            silence = 0 if selector.select(_POLL_SECONDS) else silence + _POLL_SECONDS
+            if silence >= SILENCE_SECONDS:
+                raise psycopg.OperationalError("the server stopped sending")
+            wire.consume_input()
+
+        def next_result() -> pq.abc.PGresult | None:
+            while wire.flush() or wire.is_busy():
+                receive()
+            return wire.get_result()
+
+        wire.send_query(statement.as_bytes(connection))
+        _require(next_result(), pq.ExecStatus.COPY_OUT)
+        next_row = wire.get_copy_data
+        while True:
+            rows = []
+            size, row = next_row(1)
+            while size > 0:
+                rows.append(row)
+                size, row = next_row(1)
+            on_bytes(file.write(b"".join(rows)))
+            if size < 0:
+                break
+            receive()
+        # An error in mid-copy ends the stream just as success does; only the result differs.
+        while (result := next_result()) is not None:
+            _require(result, pq.ExecStatus.COMMAND_OK)
+
+
+def _require(result: pq.abc.PGresult | None, status: pq.ExecStatus) -> None:
+    if result is None or result.status != status:
+        raise psycopg.OperationalError(result.get_error_message() if result else "no answer")
 
 
 def _parse(url: str) -> dict[str, str | int | None]:
-    """An unescaped @ or / in a password would put part of it in the host, and so in messages."""
+    """Refuse a URL in which a typing mistake may have put the password where messages show it."""
     try:
         settings = conninfo_to_dict(url)
         parts = urlsplit(url)
-        if parts.netloc.count("@") == url.count("@") - parts.query.count("@") <= 1 and (
-            re.fullmatch(r"[\d,]*", str(settings.get("port", "")))
+        has_one_account = parts.netloc.count("@") == url.count("@") - parts.query.count("@") <= 1
+        if has_one_account and all(
+            re.fullmatch(pattern, str(settings.get(key, ""))) for key, pattern in _SHOWN.items()
         ):
             return settings
     except (psycopg.Error, ValueError):

@@ -5,4 +5,9 @@ CREATE TEMP MACRO exported_text(text) AS
         WHEN contains(text, '"') OR contains(text, chr(10))
             THEN nullif(regexp_replace(replace(text, '"', ''), '\n[ \t\r\n\f\v]?', '~', 'g'), '')
         ELSE text
-    END
+    END;
+
+CREATE TEMP MACRO trimmed_text(text) AS nullif(trim(exported_text(text), ' '), '');
+
+CREATE TEMP MACRO result_citation(citation, reference_type) AS
+    CASE WHEN starts_with(lower(reference_type), 'result') THEN exported_text(citation) END;

@@ -1,0 +1,1 @@
+SELECT nct_id FROM trials WHERE in_cohort ORDER BY nct_id

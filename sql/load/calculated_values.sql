@@ -1,4 +1,0 @@
-CREATE TABLE calculated_values AS
-SELECT nct_id, were_results_reported
-FROM incoming
-ORDER BY nct_id

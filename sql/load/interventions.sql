@@ -1,4 +1,0 @@
-CREATE TABLE interventions AS
-SELECT nct_id, exported_text(name) AS name
-FROM incoming
-ORDER BY ALL
