@@ -1,67 +1,57 @@
-"""An estimate or a whole result, for the terminal."""
+"""An estimate or a whole result, as text for the terminal."""
 
 import textwrap
 from collections import Counter
 
-from estimation.checks.catalogue import CHECKS, QUESTIONS, Topic
-from estimation.data import Interval
+from estimation.data import Anchor, Better
 from estimation.results import Check, Estimate, Holdout
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import display
-from refanchor_data.report.answer import headline
+from refanchor_data.report.answer import TOPICS, answer, headline
+from refanchor_data.report.summary import Row, fit_rows, result_rows
+from refanchor_data.report.units import joined
+from refanchor_data.report.view import view_of_fit
 from refanchor_data.trials.display import warnings_of
 
 _WIDTH = 100
-_LABEL_WIDTH = 24
+_LABEL_WIDTH = 28
 
 
 def result_summary(result: Result) -> str:
+    """Return a result's answer, its main figures, its warnings and its checks."""
     title = display(result.title) + (" [SIMULATED]" if result.simulated else "")
-    facts = estimate_facts(result.analysis, result.holdout, result.literature.outcome.unit)
-    if result.true_effect is not None:
-        facts.append(("True effect (simulated)", f"{result.true_effect:z.3f}"))
+    reply = answer(result)
+    # The headline already gives the reason for a refusal.
+    verdict = f"What an estimate would need: {reply.remedy}" if reply.remedy else reply.verdict
+    opening = textwrap.fill(display(joined(headline(result), verdict)), _WIDTH)
+    facts = result_rows(result)
     if result.anchor:
         facts.append(("Anchor", result.anchor.label))
     if rate := result.calibration:
         counts = f"{rate.retrievable}/{rate.registered} = {rate.rate:.2f}"
-        facts.append((f"Registry rate ({rate.source})", f"{counts}. {rate.basis}"))
-    facts += [("Warning", text) for text in (*result.warnings, *warnings_of(result.literature))]
-    opening = f"{title}\n{'=' * len(title)}\n{textwrap.fill(display(headline(result)), _WIDTH)}"
-    return "\n\n".join([opening, fact_lines(facts), _checks(result)])
+        facts.append((f"Count ({rate.source})", f"{counts}. {rate.basis}"))
+    explained = {check.explanation for check in result.analysis.checks}
+    warnings = dict.fromkeys((*result.warnings, *warnings_of(result.literature)))
+    facts += [("Warning", text) for text in warnings if text not in explained]
+    parts = [f"{title}\n{'=' * len(title)}\n{opening}", fact_lines(facts), _checks(result)]
+    return "\n\n".join(parts)
 
 
-def estimate_facts(fit: Estimate, holdout: Holdout | None, unit: str) -> list[tuple[str, str]]:
-    facts = [("Contrasts", f"{fit.k}, from {fit.trials} trials")]
-    if fit.first_stage_f is not None:
-        facts.append(("First-stage F", f"{fit.first_stage_f:.1f}"))
-    if fit.naive:
-        facts.append(("Uncorrected average", _figure(fit.naive.estimate, fit.naive.interval, fit)))
-    if parts := fit.decomposition:
-        facts.append(("  less for selection", f"{parts.selection_correction:z.3f}"))
-        facts.append(("  less for the target", f"{parts.target_shift:z.3f}"))
-    if fit.estimate is not None:
-        facts.append((f"Estimate ({fit.model})", _figure(fit.estimate, fit.interval, fit)))
-        if fit.interval_with_anchor:
-            facts.append(
-                ("  with the anchor's SE", _figure(fit.estimate, fit.interval_with_anchor, fit))
-            )
-    for native in fit.native:
-        scale = f" on {native.scale}" if native.scale else ""
-        facts.append((f"  in {unit}{scale}", _figure(native.estimate, native.interval, fit)))
-    if holdout:
-        held = {True: "; inside the interval", False: "; outside the interval", None: ""}
-        facts.append(
-            (
-                "Held-out benchmark",
-                f"{holdout.benchmark.estimate:z.3f} with {holdout.unpublished.k} unpublished "
-                f"contrasts added{held[holdout.interval_holds_benchmark]}",
-            )
-        )
-    return facts
+def estimate_facts(
+    fit: Estimate,
+    holdout: Holdout | None,
+    unit: str | None,
+    better: Better | None = None,
+    anchor: Anchor | None = None,
+) -> list[Row]:
+    """Return the main figures of a bare fit. `unit` and `better` describe its outcome."""
+    view = view_of_fit(fit, unit=unit, better=better, anchor=anchor, holdout=holdout)
+    return fit_rows(fit, view, holdout)
 
 
-def fact_lines(facts: list[tuple[str, str]]) -> str:
-    return "\n".join(
+def fact_lines(facts: list[Row]) -> str:
+    """Set names and texts in two columns, with a minus sign that any program reads."""
+    lines = (
         textwrap.fill(
             display(text),
             _WIDTH,
@@ -72,26 +62,24 @@ def fact_lines(facts: list[tuple[str, str]]) -> str:
         )
         for label, text in facts
     )
-
-
-def _figure(value: float, interval: Interval | None, fit: Estimate) -> str:
-    if interval is None:
-        return f"{value:z.3f}"
-    return f"{value:z.3f} ({fit.level * 100:g}% interval {interval[0]:z.3f} to {interval[1]:z.3f})"
+    return "\n".join(lines).replace("−", "-")
 
 
 def _checks(result: Result) -> str:
+    """Give the five questions, a tally of the further checks, and those that raise an alarm."""
     analysis = result.analysis
-    facts = [_verdict(topic, analysis.check(topic.name)) for topic in QUESTIONS]
     tally = Counter(check.verdict.replace("_", " ") for check in analysis.checks)
-    facts.append(("Further checks", ", ".join(f"{count} {word}" for word, count in tally.items())))
-    facts += [
-        _verdict(topic, check)
-        for topic in CHECKS
-        if (check := analysis.check(topic.name)).verdict in ("warn", "fail")
-    ]
-    return fact_lines(facts)
+    said = {check.explanation for check in analysis.questions}
+    alarms = [check for check in analysis.checks if check.verdict in ("warn", "fail")]
+    return fact_lines(
+        [
+            *map(_verdict, analysis.questions),
+            ("Further checks", ", ".join(f"{count} {word}" for word, count in tally.items())),
+            *(_verdict(check) for check in alarms if check.explanation not in said),
+        ]
+    )
 
 
-def _verdict(topic: Topic, check: Check) -> tuple[str, str]:
-    return topic.title, f"{check.verdict.replace('_', ' ').upper()}. {check.explanation}"
+def _verdict(check: Check) -> Row:
+    verdict = check.verdict.replace("_", " ").upper()
+    return TOPICS[check.name].title, f"{verdict}. {check.explanation}"

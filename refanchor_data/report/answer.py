@@ -1,346 +1,417 @@
-"""A result's answer in plain words, and how far its assumptions move it."""
+"""The first screen: a result's answer, a reviewer's five questions, and what to know first."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from estimation.results import Curve, PooledEffect
+from estimation.checks.catalogue import CHECKS, QUESTIONS
+from estimation.data import Interval
+from estimation.results import CurvePoint, Verdict
 from refanchor_data.analyses.result import Result
-from refanchor_data.io.display import display
-from refanchor_data.report.units import (
-    STANDARDIZED,
-    Ends,
-    Scale,
-    common_scale,
-    decimals_apart,
-    fixed,
+from refanchor_data.io.display import counted, display
+from refanchor_data.report.inputs import (
+    conversion_text,
+    count_statement,
+    evidence,
+    is_assumed,
+    target_population,
+    zero_cells,
+)
+from refanchor_data.report.missing import missing_sentence
+from refanchor_data.report.scales import RatioScale, nnt_text, risk_difference_text, risk_text
+from refanchor_data.report.units import joined, level_name, listed, percent, probability
+from refanchor_data.report.view import (
+    Effect,
+    View,
+    curve_named,
     has_internal_anchor,
-    is_anchored,
-    level_name,
-    listed,
-    percent,
-    scales_of,
-    sentence,
-    span,
-    with_interval,
+    uses_anchor,
+    view_of,
 )
 
+# What each sensitivity curve varies, as a phrase.
 ASSUMPTIONS = {
-    "exclusion": "the control level's direct effect on publication",
-    "anchor_mean": "the anchor mean",
-    "anchor_sd": "the anchor SD",
+    "exclusion": "how far control-arm outcomes themselves sway publication",
+    "anchor_mean": "the anchor's untreated level",
+    "anchor_sd": "the anchor's SD",
     "registry_rate": "the publication rate",
+    "posting": "how far posting depends on the result",
 }
-_MOST_DRUGS_NAMED = 6
-_NUMERATORS = {
-    "conservative": "posted results or a result publication named by the sponsor",
-    "broad": "posted results, or a result publication named by the sponsor or linked automatically",
-    "extended": "posted results, a linked result publication, or evidence from other sources",
+TOPICS = {topic.name: topic for topic in (*QUESTIONS, *CHECKS)}
+INFLATION = (
+    "Journals can also inflate the results that they do publish, and no count of trials corrects "
+    "that."
+)
+HOW_TO_COUNT = (
+    "A count of the completed trials. “refanchor reconcile” matches your table with a download "
+    "from ClinicalTrials.gov, “refanchor audit” counts one condition's trials there, and a "
+    "regulator's or sponsor's list serves too. Give it as --registry 65/100, or under "
+    "“calibration” in the project."
+)
+_REMEDIES = {
+    "anchor_not_independent": "An anchor from a source that owes nothing to these trials.",
+    "anchor_not_trial_eligible": "An anchor that describes people who could enter these trials.",
+    "no_anchor": "An anchor, or the robust model, which needs none.",
+    "binary_measure": "The robust model, which takes binary outcomes.",
+    "no_native_scale": "An outcome on one common scale, with an outside reference for it.",
+    "too_few_trials": "More trials, or fewer covariates.",
+    "no_control_means": "Each control arm's mean and size, or the robust model, which needs none.",
+    "constant_control_mean": "Trials whose control arms differ in outcome, or the robust model.",
+    "weak_first_stage": (
+        "The robust model, which widens its interval instead, or trials with a wider spread of "
+        "control levels. Trying subsets until F passes would defeat the check."
+    ),
+    "no_registry_rate": HOW_TO_COUNT,
+    "not_converged": "A simpler model, or a second look at the table for extreme values.",
+    "bootstrap_failed": "More trials, or a simpler model.",
+    "exclusion_reversal": (
+        "Evidence that the control level has less direct sway over publication than was allowed "
+        "for, or covariates that block that path."
+    ),
 }
-_SPREADS_NAMED = 3
+_PRIOR_LED = 0.5
+_SPREADS_NAMED = 2
+_RATES_NAMED = (0.9, 0.7, 0.5, 0.3)
 
 
-def curve_named(result: Result, name: str) -> Curve | None:
-    return next((curve for curve in result.analysis.curves if curve.name == name), None)
+class KeyWarning(NamedTuple):
+    """Something that a reader must know before quoting the answer."""
 
-
-def sd_at(curve: Curve, value: float, scale: Scale) -> float:
-    """What converts an effect to `scale` there. On the anchor SD's own curve it varies too."""
-    if curve.name == "anchor_sd" and scale is not STANDARDIZED:
-        return scale.sd * value / curve.fitted_at
-    return scale.sd
-
-
-def extremes(curve: Curve, scale: Scale) -> Ends | None:
-    """The lowest and highest estimate over the curve's plausible range, in `scale`'s unit."""
-    low, high = curve.plausible_range
-    slack = 1e-9 * max(abs(low), abs(high))
-    inside = [
-        point.estimate * sd_at(curve, point.value, scale)
-        for point in curve.points
-        if point.estimate is not None and low - slack <= point.value <= high + slack
-    ]
-    return (min(inside), max(inside)) if inside else None
-
-
-def spreads(result: Result, scale: Scale) -> dict[str, Ends]:
-    """The extremes of the estimate in `scale`'s unit, by what was varied, widest first."""
-    found = {
-        ASSUMPTIONS[curve.name]: ends
-        for curve in result.analysis.curves
-        if (ends := extremes(curve, scale))
-    }
-    models = [
-        each.estimate * scale.sd
-        for each in result.analysis.models
-        if each.estimate is not None and not (each.model == "joint" and has_internal_anchor(result))
-    ]
-    if len(models) > 1:
-        found["the choice of model"] = (min(models), max(models))
-    return dict(sorted(found.items(), key=lambda item: item[1][0] - item[1][1]))
-
-
-def judgement(result: Result) -> str:
-    return " ".join([_against_no_effect(result), *_against_mcids(result)])
-
-
-def _side(interval: Ends, mark: Ends) -> str | None:
-    """None where the two overlap."""
-    return "above" if interval[0] > mark[1] else "below" if interval[1] < mark[0] else None
-
-
-def _against_no_effect(result: Result) -> str:
-    if result.interval is None:
-        return "No interval was computed, so nothing here says how uncertain the estimate is."
-    side, wider = _side(result.interval, (0, 0)), result.analysis.interval_with_anchor
-    text = "The interval allows benefit, no effect or harm."
-    if side:
-        text = f"The whole interval favours {'treatment' if side == 'above' else 'control'}"
-        is_lost = wider is not None and _side(wider, (0, 0)) != side
-        text += ", but not once the anchor's own sampling error is counted." if is_lost else "."
-    if threshold := result.analysis.threshold:
-        side = _side(result.interval, (threshold, threshold))
-        place = f"lies {side}" if side else "includes"
-        text += f" It {place} the declared threshold of {STANDARDIZED.amount(threshold)}."
-    return text
-
-
-def _against_mcids(result: Result) -> list[str]:
-    scales = scales_of(result)
-    mcid = scales[0].mcid_text()
-    if mcid is None:
-        return [
-            "Clinical importance is not judged here, for want of a minimal clinically important "
-            "difference (MCID)."
-        ]
-    term = f"the minimal clinically important difference (MCID) of {mcid}"
-    sentences: list[str] = []
-    for scale in scales:
-        text = _against_mcid(result, scale, "the MCID" if sentences else term)
-        sentences.append(f"On {scale.name}, the {text}" if scale.name else f"The {text}")
-    return sentences
-
-
-def _against_mcid(result: Result, scale: Scale, term: str) -> str:
-    assert scale.mcid is not None and result.estimate is not None
-    side = _side(scale.native((result.estimate, result.estimate)), scale.mcid)
-    estimate = f"estimate {f'is {side}' if side else 'reaches'} {term}"
-    if result.interval is None:
-        return f"{estimate}."
-    if _side(scale.native(result.interval), scale.mcid) is None:
-        return f"{estimate}, but the interval leaves clinical importance open."
-    text = f"whole interval lies {side} {term}."
-    doubts = []
-    wider = result.analysis.interval_with_anchor
-    if wider and _side(scale.native(wider), scale.mcid) != side:
-        doubts.append("the interval reaches the MCID once the anchor's sampling error is counted")
-    moved = spreads(result, scale)
-    if causes := [cause for cause, ends in moved.items() if _side(ends, scale.mcid) != side]:
-        doubts.append(f"the estimate reaches the MCID on varying {listed(causes, 'or')}")
-    return f"{text} That is not secure: {', and '.join(doubts)}." if doubts else text
-
-
-def is_assumed(result: Result) -> bool:
-    return result.calibration is not None and result.calibration.source == "assumed"
-
-
-def rate_label(result: Result) -> str:
-    rate = result.calibration
-    return f"{percent(rate.rate)}, {rate.source}" if rate else "none"
-
-
-def rate_statement(result: Result) -> str:
-    rate = result.calibration
-    if rate is None:
-        return "No publication rate was given."
-    share, basis = percent(rate.rate), sentence(rate.basis)
-    counts = f"{rate.retrievable:,} of {rate.registered:,}"
-    if rate.source == "assumed":
-        return (
-            f"The publication rate of {share} was assumed, not measured, and given the weight of "
-            f"{counts} trials. Reason: {basis}"
-        )
-    if rate.coverage is None:
-        return (
-            f"The publication rate of {share} was cited, not audited here, and entered as "
-            f"{counts} registered trials. Source: {basis}"
-        )
-    found = f"{counts} registered trials ({share}) had a retrievable result"
-    snapshot = rate.coverage.snapshot
-    registry = "a simulated registry" if snapshot.simulated else "ClinicalTrials.gov, through AACT"
-    return (
-        f"The publication rate was audited in {registry} (data to {snapshot.data_date}): {found}."
-    )
-
-
-def audit_statement(result: Result) -> str | None:
-    """Which trials an audit counted, and what it took for a result."""
-    rate = result.calibration
-    if rate is None or rate.coverage is None or rate.numerator is None:
-        return None
-    cohort = rate.coverage.cohort
-    terms = [f"phase {listed(cohort.phases, 'or')}", f"status {listed(cohort.statuses, 'or')}"]
-    if cohort.conditions != "any":
-        terms.append(f"condition {listed((f'“{name}”' for name in cohort.conditions), 'or')}")
-    if len(cohort.drugs) > _MOST_DRUGS_NAMED:
-        terms.append(f"any of {len(cohort.drugs)} listed drugs")
-    elif cohort.drugs:
-        terms.append(f"drug {listed(cohort.drugs, 'or')}")
-    if cohort.registered_from:
-        terms.append(f"registered from {cohort.registered_from}")
-    if cohort.registered_through:
-        terms.append(f"registered through {cohort.registered_through}")
-    return (
-        f"The audit counted interventional trials ({'; '.join(terms)}). A retrievable result "
-        f"meant {_NUMERATORS[rate.numerator]} (the {rate.numerator} numerator)."
-    )
-
-
-def rate_dependence(result: Result) -> str | None:
-    """A clause: how far the estimate moves over the rate's range."""
-    curve = curve_named(result, "registry_rate")
-    scale = common_scale(result)
-    estimates = curve and extremes(curve, scale)
-    if not (curve and estimates):
-        return None
-    low, high = map(percent, curve.plausible_range)
-    return f"at rates from {low} to {high} the estimate ranges from {scale.between(estimates)}"
+    title: str
+    text: str
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`grounds` follow the lead at once: how to judge the estimate, or why there is none.
+    """`lead` gives the estimate, and `verdict` judges it or says why there is none.
 
-    `details` are paragraphs by their run-in heading.
+    `remedy` is what a declined analysis would need. `questions` maps each question to its answer.
     """
 
     lead: str
-    grounds: list[str]
-    details: dict[str, str]
+    verdict: str
+    remedy: str | None
+    questions: dict[str, str]
 
 
 def headline(result: Result) -> str:
-    """The answer on one line, with whatever must never be quoted apart from it."""
+    """Return the answer on one line, with whatever must never be quoted apart from it."""
+    view = view_of(result)
     label = "Simulated data." if result.simulated else None
-    return display(_joined(label, _lead(result), result.reason, _rate_warning(result)))
+    warnings = (_assumed_rate(result, view), _prior_warning(result))
+    return display(joined(label, _lead(result, view), result.reason, *warnings))
 
 
 def answer(result: Result) -> Answer:
-    if result.estimate is None:
-        details = {"What the trials show": _uncorrected(result)}
-        return Answer(_lead(result), [result.reason or ""], details)
-    details = {
-        "The correction": _joined(_steps(result, result.estimate), _truth(result)),
-        "Beyond the interval": _beyond_the_interval(result),
-        "Reading the figures": _units(result, result.estimate),
+    view, analysis = view_of(result), result.analysis
+    questions = {
+        "What do the published trials say?": _published(result, view),
+        "What is missing?": _missing(result),
+        "What do all trials probably say?": _all_trials(result, view),
+        "What does that mean for the target population?": _target(result, view),
+        "What would change it?": what_would_change(result, view),
     }
-    grounds = list(filter(None, [_rate_warning(result), judgement(result)]))
-    return Answer(_lead(result), grounds, {title: text for title, text in details.items() if text})
+    importance = analysis.importance.explanation if analysis.importance else None
+    verdict = joined(_against_threshold(result, view), importance, result.reason)
+    remedy = _REMEDIES[analysis.refusal] if analysis.refusal else None
+    return Answer(_lead(result, view), verdict, remedy, questions)
 
 
-def estimand(result: Result) -> str:
-    return "Target population" if is_anchored(result) else "Corrected for selection"
+def rate_dependence(result: Result, view: View) -> str | None:
+    """Return a clause on how far the estimate moves over the rate's plausible range."""
+    curve = curve_named(result, "registry_rate")
+    if curve is None or (estimates := view.extremes(curve)) is None:
+        return None
+    low, high = map(percent, curve.plausible_range)
+    return f"rates from {low} to {high} give {view.lead_scale.between(estimates)}"
 
 
-def fitted_trials(result: Result) -> str:
-    return "all trials" if result.spec.include_unpublished else "published trials"
+def across_rates(result: Result) -> list[CurvePoint]:
+    """Return a few points of the rate curve, highest rate first, for a result with no count."""
+    curve = curve_named(result, "registry_rate")
+    if curve is None or result.calibration is not None:
+        return []
+    points = [point for point in curve.points if point.estimate is not None]
+    nearest = [min(points, key=lambda p: abs(p.value - rate)) for rate in _RATES_NAMED if points]
+    return list(dict.fromkeys(nearest))
 
 
-def effect_text(estimate: float, interval: Ends | None, level: float, scale: Scale) -> str:
-    ends = scale.native(interval) if interval else None
-    value = estimate * scale.sd
-    decimals = decimals_apart(ends or [value], [0, *(scale.mcid or ())], scale.decimals)
-    text = f"{fixed(value, decimals)} {scale.unit}" + (f" on {scale.name}" if scale.name else "")
-    return f"{text} ({level_name(level)} CI {span(ends, decimals)})" if ends else text
+def tipping_statement(result: Result, view: View) -> str | None:
+    """Say below which publication rate the conclusion changes, for a model that stores that."""
+    analysis, curve = result.analysis, curve_named(result, "registry_rate")
+    if analysis.tipping_rate is not None:
+        return (
+            "The conclusion would change if the table held fewer than "
+            f"{percent(analysis.tipping_rate)} of all completed trials."
+        )
+    if curve is None or analysis.posterior is None or view.lead is None:
+        return None
+    lowest = min(point.value for point in curve.points if point.estimate is not None)
+    return f"No lower publication rate changes the conclusion, down to {percent(lowest)}."
 
 
-def _joined(*sentences: str | None) -> str:
-    return " ".join(filter(None, sentences))
+def key_warnings(result: Result) -> list[KeyWarning]:
+    found = []
+    if result.estimate is not None and (failed := _titles(result, "fail")):
+        text = f"The conclusion is not secure. See {listed(failed)} under “Checks”."
+        found.append(KeyWarning(f"{counted(len(failed), 'check')} failed", text))
+    if prior := _prior_warning(result):
+        found.append(KeyWarning("Little information", prior))
+    if result.matched_anchor and uses_anchor(result):
+        doubts = result.matched_anchor.doubts
+        found += [KeyWarning("Doubt about the anchor", text) for text in doubts]
+    if _has_unjudged_mcid_range(result):
+        text = (
+            "An earlier version stored this result, and judged it against only the lower end of "
+            "the range of minimal important differences. Run the analysis again."
+        )
+        found.append(KeyWarning("Clinical importance may be overstated", text))
+    if result.calibration and result.calibration.coverage:
+        refusals = result.calibration.coverage.obstacles
+        found += [KeyWarning("Unfit registry audit", text) for text in refusals]
+    if result.spec.include_unpublished:
+        text = "This analysis fits them with the published ones, as a check of the method."
+        found.append(KeyWarning("Unpublished trials are included", text))
+    if slips := result.literature.slips:
+        text = "The rows were used as they stand. They are listed under “The trial table”."
+        found.append(KeyWarning(f"{counted(len(slips), 'warning')} about the trial table", text))
+    if overrides := result.provenance.overrides:
+        text = listed(f"{key} = {value}" for key, value in overrides.items())
+        text = f"In place of the project's: {text}."
+        found.append(KeyWarning("Settings changed for this run", text))
+    return found
 
 
-def _lead(result: Result) -> str:
-    if result.estimate is None:
+def what_would_change(result: Result, view: View) -> str:
+    if view.lead is None:
+        if across_rates(result):
+            count = "The number of missing trials, which nobody has counted."
+            return joined(count, tipping_statement(result, view), INFLATION)
+        return joined("Missing trials could, by an amount that is not estimated here.", INFLATION)
+    scale, sentences = view.lead_scale, [tipping_statement(result, view)]
+    if wider := result.analysis.interval_with_anchor:
+        sentences.append(f"With the anchor's own error, the interval is {scale.between(wider)}.")
+    if widest := list(_spreads(result, view).items())[:_SPREADS_NAMED]:
+        moves = listed(f"{cause} ({scale.between(ends)})" for cause, ends in widest)
+        sentences.append(f"The estimate moves most with {moves}.")
+    if cautions := _titles(result, "warn"):
+        verb = "calls" if len(cautions) == 1 else "call"
+        sentences.append(
+            f"{counted(len(cautions), 'check')} {verb} for caution: {', '.join(cautions)}."
+        )
+    return joined(*sentences, INFLATION)
+
+
+def _lead(result: Result, view: View) -> str:
+    effect, outcome = view.lead, result.literature.outcome.name
+    if effect is None:
+        if points := across_rates(result):
+            return _lead_without_count(points, view, outcome)
         return "No corrected estimate is reported."
-    effects = listed(
-        effect_text(result.estimate, result.interval, result.analysis.level, scale)
-        for scale in scales_of(result)
-    )
-    opening = "In the target population" if is_anchored(result) else "Corrected for selection"
+    if view.target:
+        opening = "In the target population"
+    else:
+        opening = "Over all completed trials" if effect.posterior else effect.name
     if result.calibration and is_assumed(result):
         opening += f", assuming that {percent(result.calibration.rate)} of trials are published"
-    outcome = result.literature.outcome.name
-    if result.estimate < 0:
-        return f"{opening}, the estimated effect on {outcome} is {effects}, in favour of control."
-    return f"{opening}, the estimated benefit on {outcome} is {effects}."
+    amounts = listed(effect.amount(scale) for scale in view.conversions or [view.scale])
+    favoured = "control" if effect.estimate < 0 else "treatment"
+    if view.scale.is_logarithmic:
+        return f"{opening}, the estimate for {outcome} is {amounts}, in favour of {favoured}."
+    if effect.estimate < 0:
+        return f"{opening}, the estimated effect on {outcome} is {amounts}, in favour of control."
+    return f"{opening}, the estimated benefit on {outcome} is {amounts}."
 
 
-def _rate_warning(result: Result) -> str | None:
-    if result.estimate is None or not is_assumed(result):
+def _lead_without_count(points: list[CurvePoint], view: View, outcome: str) -> str:
+    most, fewest = (
+        f"{view.scale.amount(point.estimate or 0)} if {percent(point.value)}"
+        for point in (points[0], points[-1])
+    )
+    return (
+        f"The effect on {outcome} over all trials depends on how many are missing: {most} of "
+        f"them are in the table, and {fewest} are."
+    )
+
+
+def _against_threshold(result: Result, view: View) -> str | None:
+    analysis = result.analysis
+    if view.lead is None:
         return None
-    dependence = rate_dependence(result)
+    if analysis.conclusion is None:
+        return "No interval was computed, so nothing here says how uncertain the estimate is."
+    if analysis.threshold:
+        places = {"above": "lies beyond", "below": "falls short of", "inconclusive": "includes"}
+        place = places[analysis.conclusion]
+        threshold = view.scale.amount(analysis.threshold)
+        return f"The interval {place} the benefit declared as the threshold, {threshold}."
+    if analysis.conclusion == "inconclusive":
+        return "The interval allows benefit, no effect or harm."
+    text = f"The whole interval favours {'treatment' if view.lead.estimate > 0 else 'control'}"
+    wider = analysis.interval_with_anchor
+    if wider and wider[0] <= 0 <= wider[1]:
+        text += ", but not once the anchor's own sampling error is counted"
+    return f"{text}."
+
+
+def _published(result: Result, view: View) -> str:
+    if view.published is None:
+        return "There is no published trial to average."
+    text = (
+        f"The usual random-effects average of {evidence(result)} is "
+        f"{view.published.amount(view.scale)}."
+    )
+    return joined(text, _direction(result, view), zero_cells(result))
+
+
+def _direction(result: Result, view: View) -> str:
+    better = result.literature.outcome.better
+    if isinstance(view.scale, RatioScale):
+        events = {"lower": ": fewer events", "higher": ": more events"}.get(better, "")
+        return f"A ratio {view.scale.benefit_side} 1 favours treatment{events}."
+    return "A positive effect is benefit" + (f": a {better} outcome." if better else ".")
+
+
+def _missing(result: Result) -> str:
+    sentences = [count_statement(result), missing_sentence(result)]
+    if posterior := result.analysis.posterior:
+        low, high = map(percent, posterior.rate_interval)
+        sentences += [
+            f"Allowing for error in the count, {low} to {high} of all trials are in the table."
+            if low != high
+            else "",
+            "The probability that publication had nothing to do with the results is "
+            f"{probability(posterior.probability_of_no_selection)}.",
+        ]
+    return joined(*sentences)
+
+
+def _all_trials(result: Result, view: View) -> str:
+    effect, scale = view.all_trials, view.scale
+    if effect is None:
+        if points := across_rates(result):
+            cases = (
+                f"{percent(p.value)}, {scale.text(p.estimate or 0, p.interval)}" for p in points
+            )
+            return (
+                f"By the share of trials that the table holds ({scale.unit}, with "
+                f"{level_name(result.analysis.level)} credible intervals): {'; '.join(cases)}."
+            )
+        return (
+            "That is not estimated. Declining to correct the published average does not show "
+            "that it is right, or that it is wrong."
+        )
+    if not view.corrects_selection:
+        return (
+            f"This fit makes no correction for missing trials. It gives {effect.amount(scale)}, "
+            "which differs from the usual average only in how the trials are weighted."
+        )
+    text = f"Allowing for the missing trials gives {effect.amount(scale)}."
+    if (before := view.before_recovery) and (recovery := result.analysis.recovery):
+        text += (
+            f" Without the {counted(recovery.trials, 'trial')} recovered from the registry it "
+            f"would be {scale.text(before.estimate, before.interval)}."
+        )
+    if effect.posterior:
+        text += (
+            f" {_chances(effect)} The true effect in one more trial would probably lie in the "
+            f"range {scale.between(effect.posterior.prediction_interval)} (prediction interval)."
+        )
+    return text
+
+
+def _chances(effect: Effect) -> str:
+    if effect.posterior is None:
+        return ""
+    text = f"The probability of benefit is {probability(effect.posterior.probability_of_benefit)}"
+    if (above := effect.posterior.probability_above_mcid) is not None:
+        text += f", and of exceeding the minimal important difference {probability(above)}"
+    return f"{text}."
+
+
+def _target(result: Result, view: View) -> str:
+    analysis, effect = result.analysis, view.target
+    if effect is None:
+        if not uses_anchor(result):
+            wanted = "risk" if view.scale.is_logarithmic else "mean and SD"
+            return (
+                "No target population was named, so the answer is for patients like those in "
+                f"the trials. To carry it to others, give their untreated {wanted} as an anchor."
+            )
+        if analysis.target_withheld:
+            return joined(f"No figure is given. {analysis.target_withheld}", _absolute(result))
+        return "That is not estimated."
+    text = f"For “{target_population(result)}” it is {effect.amount(view.scale)}."
+    for scale in view.conversions:
+        text += (
+            f" Multiplied by {conversion_text(result, scale)}, that is "
+            f"{scale.amount(effect.estimate)}."
+        )
+    if has_internal_anchor(result):
+        text += (
+            " The anchor is pooled from trials' control arms and is not independent of them, so "
+            "this is for patients like theirs, not an outside population."
+        )
+    return joined(text, _absolute(result), _chances(effect), _unjudged_importance(result))
+
+
+def _absolute(result: Result) -> str:
+    return joined(
+        *(
+            f"At an untreated risk of {risk_text(risk)}, treatment gives "
+            f"{risk_difference_text(risk)}. The number needed to treat is {nnt_text(risk)}."
+            for risk in result.analysis.risks
+        )
+    )
+
+
+def _unjudged_importance(result: Result) -> str | None:
+    """Cover a result with no `importance`. Format 1 stored its judgement only as a check."""
+    if result.analysis.importance:
+        return None
+    if result.matched_anchor and result.matched_anchor.mcid:
+        return result.analysis.check("target_interpretation").explanation
+    return "No minimal important difference was declared, so clinical importance is not judged."
+
+
+def _has_unjudged_mcid_range(result: Result) -> bool:
+    if result.analysis.importance or not (result.anchor and result.analysis.native):
+        return False
+    return any(figure.mcid and figure.mcid.up_to for figure in result.anchor.figures)
+
+
+def _assumed_rate(result: Result, view: View) -> str | None:
+    if view.lead is None or not is_assumed(result):
+        return None
+    dependence = rate_dependence(result, view)
     return "That rate is assumed, not measured" + (f": {dependence}." if dependence else ".")
 
 
-def _steps(result: Result, estimate: float) -> str | None:
-    naive, parts = result.analysis.naive, result.analysis.decomposition
-    if naive is None or parts is None:
+def _prior_warning(result: Result) -> str | None:
+    posterior = result.analysis.posterior
+    if posterior is None or posterior.prior_share < _PRIOR_LED:
         return None
-    scale = common_scale(result)
-    text = (
-        f"{_average(result, naive, scale)} Correcting for publication selection gives "
-        f"{scale.amount(parts.at_published_composition)}"
-    )
-    if not is_anchored(result):
-        return f"{text}. There is no anchor, so the effect is not carried to a target population."
     return (
-        f"{text}, and carrying that to the target population gives {scale.amount(estimate)}. "
-        "The first step aims to remove a bias; the second changes whom the estimate is about."
+        f"The model's prior is doing most of the work ({percent(posterior.prior_share)}), since "
+        "the trials say little about the effect."
     )
 
 
-def _beyond_the_interval(result: Result) -> str:
-    scale, sentences = common_scale(result), []
-    if interval := result.analysis.interval_with_anchor:
-        sentences.append(
-            "With the anchor's own sampling error, the interval is "
-            f"{scale.between(scale.native(interval))}."
-        )
-    if widest := list(spreads(result, scale).items())[:_SPREADS_NAMED]:
-        moves = listed(f"{cause} ({scale.between(ends)})" for cause, ends in widest)
-        sentences.append(f"Of the assumptions varied, the estimate moves most with {moves}.")
-    return _joined(*sentences)
+def _spreads(result: Result, view: View) -> dict[str, Interval]:
+    """Return the least and greatest estimate under each varied assumption, widest first."""
+    curves = result.analysis.curves
+    found = {ASSUMPTIONS[curve.name]: ends for curve in curves if (ends := view.extremes(curve))}
+    # The paper's models are rivals of one another, and stand only for comparison beside robust.
+    rivals = () if result.analysis.posterior else result.analysis.models
+    estimates = [
+        each.estimate
+        for each in rivals
+        if each.estimate is not None and not (each.model == "joint" and has_internal_anchor(result))
+    ]
+    if len(estimates) > 1:
+        found["the choice of model"] = (min(estimates), max(estimates))
+    return dict(sorted(found.items(), key=lambda item: item[1][0] - item[1][1]))
 
 
-def _units(result: Result, estimate: float) -> str:
-    text = (
-        f"A positive effect is benefit, which here is a {result.literature.outcome.better} "
-        "outcome with treatment than with control. An effect without a unit is standardized"
-    )
-    if not is_anchored(result):
-        return f"{text}."
-    return f"{text}; on that scale the estimate is {with_interval(estimate, result.interval)}."
-
-
-def _uncorrected(result: Result) -> str:
-    if result.analysis.naive is None:
-        return "There is no published contrast to average."
-    # The anchor may be why the analysis was declined, so its SD is no yardstick here.
-    return (
-        f"{_average(result, result.analysis.naive, STANDARDIZED)} A positive effect is benefit. "
-        "That figure is neither corrected for publication selection nor carried to a target "
-        "population. Declining to correct it does not show that it is right, or that it is wrong."
-    )
-
-
-def _average(result: Result, naive: PooledEffect, scale: Scale) -> str:
-    effect = effect_text(naive.estimate, naive.interval, result.analysis.level, scale)
-    return f"The usual random-effects average of {fitted_trials(result)} is {effect}."
-
-
-def _truth(result: Result) -> str | None:
-    truth = result.true_effect
-    if truth is None:
-        return None
-    text = f"The true effect in this simulation is {common_scale(result).amount(truth)}"
-    if result.interval is None:
-        return f"{text}."
-    holds = result.interval[0] <= truth <= result.interval[1]
-    return f"{text}, which is {'inside' if holds else 'outside'} the interval."
+def _titles(result: Result, verdict: Verdict) -> list[str]:
+    checks = result.analysis.checks
+    return [TOPICS[check.name].title.lower() for check in checks if check.verdict == verdict]

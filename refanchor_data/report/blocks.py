@@ -8,6 +8,8 @@ from estimation.checks.catalogue import Topic
 from estimation.results import Check
 from refanchor_data.io.display import Table
 
+# A row of a table whose name starts with this belongs to the row above.
+INDENT = "  "
 # Every file name that a report can write, so that stale ones can be told from a user's own.
 FigureName = Literal[
     "decomposition",
@@ -16,13 +18,16 @@ FigureName = Literal[
     "funnel",
     "control_level",
     "selection_profile",
-    "coverage",
     "sensitivity",
     "comparators",
-    "holdout",
+    "flow",
 ]
+# Earlier versions drew these too.
+RETIRED_FIGURES = ("coverage", "holdout")
 TableName = Literal[
+    "inputs",
     "estimates",
+    "columns",
     "comparators",
     "holdout",
     "table_m4",
@@ -41,17 +46,23 @@ TableName = Literal[
     "slips",
     "contrasts",
     "provenance",
+    "missing_trials",
+    "missing_summary",
+    "extraction_check",
+    "recovered",
+    "unmatched",
 ]
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`title` says what is drawn, and `caption` how to read it."""
+    """A drawn figure. `title` gives its finding, and `caption` says how to read it."""
 
     name: FigureName
     title: str
     caption: str
     svg: str
+    inches: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,8 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list under a small heading."""
+
     title: str
     items: Sequence[str]
 
@@ -89,6 +102,9 @@ class Quotation:
 
 @dataclass(frozen=True)
 class Checklist:
+    """Checks with their verdicts, each under its topic's title and description."""
+
+    title: str
     entries: Sequence[tuple[Topic, Check]]
 
 
@@ -98,10 +114,18 @@ Charts = Mapping[FigureName, Chart]
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of the page. `name` is its anchor in links."""
+
     name: str
     title: str
     blocks: Sequence[Block]
 
+    @property
+    def is_shown(self) -> bool:
+        """False for a section that only has tables to be saved as files."""
+        return any(not isinstance(each, Exhibit) or each.place != "file" for each in self.blocks)
+
 
 def those_drawn(charts: Charts, *names: FigureName) -> list[Chart]:
+    """Return the named charts, skipping those that the result gave nothing for."""
     return [charts[name] for name in names if name in charts]

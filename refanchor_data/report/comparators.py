@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
+from estimation.data import Better, MeasureName
 from estimation.estimators.conventional.pooling import Comparator
 from refanchor_data.io.display import Table, counted
-from refanchor_data.report.units import fixed, limit_columns, limits, p_value
+from refanchor_data.report.scales import Scale, trial_scale
+from refanchor_data.report.units import fixed, limit_columns, p_value
 from refanchor_data.trials.literature import Contrast
 
 _TEST_STATISTICS = {"egger": "t", "skewness": "skewness"}
 
 
-def comparator_table(results: Mapping[str, Comparator], level: float) -> Table:
+def comparator_table(results: Mapping[str, Comparator], level: float, scale: Scale) -> Table:
+    """Return a row for each method that estimates the effect. A ratio's SE is that of its log."""
     rows = [
-        [each.label, each.estimate, each.se, *limits(each.interval), _remark(each)]
+        [each.label, estimate, each.se, low, high, _remark(each)]
         for name, each in results.items()
         if name not in _TEST_STATISTICS
+        for estimate, low, high in [scale.cells(each.estimate, each.interval)]
     ]
-    return Table(["Method", "Estimate", "SE", *limit_columns(level), "Remark"], rows)
+    names = (scale.unit.capitalize(), "SE of log") if scale.is_logarithmic else ("Estimate", "SE")
+    return Table(["Method", *names, *limit_columns(level), "Remark"], rows)
 
 
 def asymmetry_tests(results: Mapping[str, Comparator]) -> list[str]:
@@ -42,12 +47,19 @@ def heterogeneity_sentence(results: Mapping[str, Comparator]) -> str | None:
 
 
 def comparator_summary(
-    results: Mapping[str, Comparator], published: Sequence[Contrast], level: float
+    results: Mapping[str, Comparator],
+    published: Sequence[Contrast],
+    level: float,
+    measure: MeasureName = "smd",
+    better: Better | None = None,
 ) -> str:
-    """Remarks go under the table, which keeps it narrow enough for a terminal."""
+    """Return the methods as text. Remarks go under the table, to keep it narrow for a terminal."""
+    scale = trial_scale(measure, "the outcome's unit", better, None)
     trials = len({contrast.trial for contrast in published})
     lines = [f"{counted(len(published), 'contrast')} from {counted(trials, 'trial')}."]
-    table = comparator_table(results, level)
+    if measure != "smd":
+        lines.append(f"{scale.axis_label}.")
+    table = comparator_table(results, level, scale)
     figures = Table(table.header[:-1], [row[:-1] for row in table.rows])
     lines += ["", figures.as_text(), ""]
     lines += filter(None, [heterogeneity_sentence(results), *asymmetry_tests(results)])

@@ -1,4 +1,4 @@
-"""A project's front page: the paper's Table 1, across its analyses."""
+"""A project's front page, and the same as a spreadsheet: one line for each analysis."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,18 +9,11 @@ from refanchor_data.analyses.result import Result
 from refanchor_data.anchors.display import kind_of
 from refanchor_data.io.display import Table
 from refanchor_data.io.files import write_text
-from refanchor_data.report.answer import effect_text, is_assumed, rate_dependence, rate_label
-from refanchor_data.report.facts import caveats
+from refanchor_data.report.answer import TOPICS, headline, key_warnings
+from refanchor_data.report.inputs import evidence, rate_label
 from refanchor_data.report.pages import REPORT_FILE, render
-from refanchor_data.report.units import (
-    f_statistic,
-    fixed,
-    is_anchored,
-    limits,
-    percent,
-    scales_of,
-    with_interval,
-)
+from refanchor_data.report.units import limits
+from refanchor_data.report.view import Effect, View, uses_anchor, view_of
 
 INDEX_FILE = "index.html"
 _TABLE_FILE = "table1.csv"
@@ -29,28 +22,38 @@ _COLUMNS = (
     *("First-stage F", "First stage", "Rate", "Rate source", "Rate from", "Rate to", "Status"),
     *("Reason", "Model", "Uncorrected", "Estimate", "Lower", "Upper", "Level", "In native units"),
     *("Benchmark", *(topic.title for topic in QUESTIONS), "Result id"),
+    *(
+        "Measure",
+        "Estimate is",
+        "Interval is",
+        "All trials",
+        "All trials lower",
+        "All trials upper",
+    ),
 )
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """In each list the first line is the figure, and the rest qualify it."""
+    """A line of the page. In each column the first text is the figure, and the rest qualify it."""
 
     result: Result
     link: str | None
-    columns: list[list[str]]
+    trials: str
+    columns: dict[str, list[str]]
+    notes: list[str]
 
 
 def write_index(
     title: str, results: Sequence[Result], folder: Path, missing: Mapping[str, str] | None = None
 ) -> Path:
-    """`missing` says why, for each analysis that has no result."""
+    """Write index.html and table1.csv. `missing` gives each analysis with no result a reason."""
     page = render(
         "index.html",
         title=title,
         entries=[_entry(result, folder) for result in results],
         missing=missing or {},
-        questions=QUESTIONS,
+        topics=TOPICS,
         simulated=any(result.simulated for result in results),
     )
     write_text(folder / _TABLE_FILE, table_1(results, missing).as_csv())
@@ -67,8 +70,10 @@ def table_1(results: Sequence[Result], missing: Mapping[str, str] | None = None)
 
 
 def _row(result: Result) -> list[object]:
-    analysis, rate = result.analysis, result.calibration
-    anchor = result.anchor if is_anchored(result) else None
+    """Effects are as stored: in the unit of the measure, and positive for benefit."""
+    analysis, rate, view = result.analysis, result.calibration, view_of(result)
+    lead, overall = view.lead, view.all_trials
+    anchor = result.anchor if uses_anchor(result) else None
     return [
         *(result.name, result.title, result.simulated, result.literature.outcome.name, result.k),
         *((anchor.label, kind_of(anchor)) if anchor else (None, None)),
@@ -79,46 +84,45 @@ def _row(result: Result) -> list[object]:
         *(result.status, result.reason, result.model),
         analysis.naive and analysis.naive.estimate,
         *(result.estimate, *limits(result.interval), analysis.level),
-        "; ".join(_native(result)) or None,
+        "; ".join(_native(view)) or None,
         result.holdout and result.holdout.benchmark.estimate,
         *(analysis.check(topic.name).verdict for topic in QUESTIONS),
         result.provenance.id,
+        *(analysis.measure, lead and lead.name, lead and lead.interval_name),
+        *(overall and overall.estimate, *limits(overall.interval if overall else None)),
     ]
 
 
-def _native(result: Result) -> list[str]:
-    if result.estimate is None or not is_anchored(result):
-        return []
-    level = result.analysis.level
-    return [effect_text(result.estimate, result.interval, level, s) for s in scales_of(result)]
+def _native(view: View) -> list[str]:
+    """Return the leading effect in the reader's terms, where those differ from the stored ones."""
+    scales = [view.scale] if view.scale.is_logarithmic else view.conversions
+    return [view.lead.amount(scale) for scale in scales] if view.lead else []
 
 
 def _entry(result: Result, folder: Path) -> _Entry:
-    stage, rate = result.analysis.first_stage, result.calibration
-    anchor = result.anchor if is_anchored(result) else None
-    rates = [rate_label(result)]
-    if rate and rate.rate_range:
-        rates.append(f"range {' to '.join(map(percent, rate.rate_range))}")
-    columns = [
-        [anchor.title, kind_of(anchor)] if anchor else ["none"],
-        [f_statistic(stage.f), stage.strength] if stage else ["none"],
-        rates,
-        _outcome(result),
-    ]
+    view = view_of(result)
+
+    def lines(effect: Effect | None) -> list[str]:
+        if effect is None:
+            return ["–"]
+        ends = (
+            f"{effect.interval_name} {view.scale.between(effect.interval)}"
+            if effect.interval
+            else ""
+        )
+        return [view.scale.amount(effect.estimate), ends]
+
+    columns = {
+        "Published trials": lines(view.published),
+        "Publication rate": [rate_label(result)],
+        "All trials": lines(view.all_trials),
+        "Target population": lines(view.target),
+    }
+    if view.target:
+        columns["Target population"] += [
+            each.amount(view.target.estimate) for each in view.conversions
+        ]
+    notes = [headline(result), *(f"{each.title}." for each in key_warnings(result))]
     has_report = (folder / result.name / REPORT_FILE).is_file()
-    return _Entry(result, f"{result.name}/{REPORT_FILE}" if has_report else None, columns)
-
-
-def _outcome(result: Result) -> list[str]:
-    if result.estimate is None:
-        return ["Declined", result.reason or ""]
-    lines = [f"Reported: {with_interval(result.estimate, result.interval)}", *_native(result)]
-    if is_assumed(result) and (dependence := rate_dependence(result)):
-        lines.append(f"Assumed rate: {dependence}")
-    if naive := result.analysis.naive:
-        lines.append(f"Uncorrected {fixed(naive.estimate)}")
-    if result.holdout:
-        lines[-1] += f"; all-trials benchmark {fixed(result.holdout.benchmark.estimate)}"
-    if titles := [caveat.title for caveat in caveats(result)]:
-        lines.append(f"Note: {'; '.join(dict.fromkeys(titles)).lower()}")
-    return lines
+    link = f"{result.name}/{REPORT_FILE}" if has_report else None
+    return _Entry(result, link, evidence(result), columns, list(dict.fromkeys(notes)))

@@ -1,38 +1,35 @@
 """A methods paragraph for a manuscript. It describes what was run, and nothing that was not."""
 
-from estimation.checks.catalogue import CHECKS
+from estimation.measures import MEASURES
 from estimation.settings import Specification
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import counted, markdown_text
-from refanchor_data.report.answer import ASSUMPTIONS, audit_statement, rate_statement
-from refanchor_data.report.facts import anchor_text, evidence, target_population
+from refanchor_data.report.answer import ASSUMPTIONS, TOPICS, across_rates
+from refanchor_data.report.inputs import (
+    MODEL_SUMMARIES,
+    anchor_text,
+    count_source,
+    count_statement,
+    evidence,
+    target_population,
+    zero_cells,
+)
+from refanchor_data.report.missing import missing_methods
 from refanchor_data.report.units import (
     brief,
     f_statistic,
-    has_internal_anchor,
-    is_anchored,
+    joined,
     level_name,
     listed,
     percent,
     sentence,
 )
+from refanchor_data.report.view import has_internal_anchor, uses_anchor, view_of
 
 REFERENCE = (
     "Dan K, Nakano R, Hoshino T. External anchors reveal target-population effects hidden by "
     "published clinical-trial evidence. Preprint."
 )
-MODEL_SUMMARIES = {
-    "paper": "the likelihood of each published effect given its control mean",
-    "joint": (
-        "the joint likelihood of each published effect and its control mean, with completed "
-        "trials' control means centred on the anchor"
-    ),
-    "transport": (
-        "the joint likelihood of each published effect and its control mean, with the mean "
-        "control level of completed trials estimated"
-    ),
-    "selection_only": "the likelihood of the published effects",
-}
 _SHAPES = {
     "probit": "a probit function of the test statistic",
     "quadratic": "a probit function of the test statistic and its square",
@@ -59,24 +56,22 @@ _METHOD_PHRASES = {
 
 
 def methods_paragraph(result: Result) -> str:
-    sentences = [
+    fitting = _posterior if result.model == "robust" else _likelihood
+    return joined(
         "All data in this analysis are simulated." if result.simulated else None,
         _data(result),
         _anchor(result),
-        _first_stage(result),
-        rate_statement(result),
-        audit_statement(result),
-    ]
-    if result.estimate is None:
-        sentences.append(f"No corrected estimate is reported. {result.reason}")
-    else:
-        sentences += [_model(result), _interval(result), _conversion(result), _robustness(result)]
-    sentences += [
+        count_statement(result),
+        count_source(result),
+        missing_methods(result),
+        fitting(result),
+        f"No corrected estimate is reported. {result.reason}" if result.reason else None,
+        _conversion(result),
+        _robustness(result),
         _comparators(result),
         _holdout(result),
         f"Analyses used refanchor-data {result.provenance.package_version}.",
-    ]
-    return " ".join(filter(None, sentences))
+    )
 
 
 def methods_markdown(result: Result) -> str:
@@ -85,32 +80,75 @@ def methods_markdown(result: Result) -> str:
 
 
 def _data(result: Result) -> str:
-    literature = result.literature
-    method = "reference-anchored meta-analysis"
-    if not is_anchored(result):
-        method = f"the selection-only variant of {method}, which uses no anchor"
-    text = (
-        f"We analysed {evidence(result)} by {method} (Dan, Nakano and Hoshino). The "
-        f"outcome was {literature.outcome.name}; effects were standardized mean differences, "
-        "signed so that a positive value is benefit."
+    literature, scale = result.literature, view_of(result).scale
+    method = {
+        "robust": "a Bayesian selection model that extends reference-anchored meta-analysis",
+        "selection_only": "the variant of reference-anchored meta-analysis that uses no anchor",
+    }.get(result.model, "reference-anchored meta-analysis")
+    shown = "signed so that a positive value is benefit"
+    if scale.is_logarithmic:
+        shown = f"reported as the {scale.unit} of treatment against control"
+    citation = literature.source.citation
+    return joined(
+        f"We analysed {evidence(result)} by {method} (Dan, Nakano and Hoshino). The outcome was "
+        f"{literature.outcome.name}, and the effect measure the "
+        f"{MEASURES[result.analysis.measure].label}, {shown}.",
+        zero_cells(result),
+        f"Source of the trial data: {sentence(citation)}" if citation else None,
     )
-    if citation := literature.source.citation:
-        text += f" Source of the trial data: {sentence(citation)}"
-    return text
 
 
 def _anchor(result: Result) -> str | None:
     release = result.anchor
-    if release is None or not is_anchored(result):
+    if release is None or not uses_anchor(result):
         return None
     text = (
         f"The target population was “{target_population(result)}”. The anchor, which is the "
-        f"distribution of the untreated outcome, had {anchor_text(result)} (source: "
+        f"outcome without treatment, had {anchor_text(result)} (source: "
         f"{release.source.rstrip('.')})."
     )
     if has_internal_anchor(result):
         text += " It was pooled from trials' control arms and is not independent of the trials."
     return text
+
+
+def _posterior(result: Result) -> str | None:
+    """Describe the robust model, if it was fitted."""
+    analysis, posterior = result.analysis, result.analysis.posterior
+    if posterior is None and not across_rates(result):
+        return None
+    model = (
+        "The model had random effects, which could be skewed or heavy-tailed. It averaged over "
+        "smooth and stepped forms of selection on a trial's result, and over none at all, and "
+        "allowed trials to be missing for reasons unrelated to their results."
+    )
+    if posterior is None:
+        return f"{model} For want of a count, we fitted it across a range of publication rates."
+    estimands = "over all completed trials"
+    if analysis.target:
+        estimands += " and, through the effect's slope on the control arm's outcome, at the anchor"
+    recovered = analysis.recovery and counted(analysis.recovery.trials, "unpublished trial")
+    return joined(
+        model,
+        *_departures(result.spec.settings.specification),
+        f"We added the posted results of {recovered}, and report the estimate with and without."
+        if recovered
+        else None,
+        f"We estimated the mean effect {estimands}, as the posterior median with an equal-tailed "
+        f"{level_name(analysis.level)} credible interval that includes the uncertainty of the "
+        f"count ({posterior.draws:,} draws, {posterior.effective_draws:,.0f} effective; seed "
+        f"{posterior.seed}).",
+        f"No target effect is reported. {analysis.target_withheld}"
+        if analysis.target_withheld and uses_anchor(result)
+        else None,
+        "The model does not correct for inflation of the results that were published.",
+    )
+
+
+def _likelihood(result: Result) -> str:
+    """Describe one of the paper's models, as far as it was fitted."""
+    fitted = [] if result.estimate is None else [_model(result), _interval(result)]
+    return joined(_first_stage(result), *fitted)
 
 
 def _first_stage(result: Result) -> str | None:
@@ -161,7 +199,7 @@ def _interval(result: Result) -> str:
     if draws is None or result.interval is None:
         return "No interval was computed."
     steps = ["resampled trials", "redrew the number with a retrievable result"]
-    matched = result.matched_anchor if is_anchored(result) else None
+    matched = result.matched_anchor if uses_anchor(result) else None
     is_rebuilt = matched is not None and matched.anchor.pooled_by is not None
     if is_rebuilt:
         steps.append("rebuilt the anchor")
@@ -175,23 +213,32 @@ def _interval(result: Result) -> str:
 
 
 def _conversion(result: Result) -> str | None:
-    if not result.analysis.native:
-        return None
-    return "Effects in the outcome's unit are the standardized effects times the anchor SD."
+    if result.analysis.risks:
+        return (
+            "The risk difference and number needed to treat apply the ratio to the anchor's risk."
+        )
+    if view_of(result).conversions:
+        return (
+            "The target effect in the outcome's unit is the standardized one times the anchor SD."
+        )
+    return None
 
 
 def _robustness(result: Result) -> str | None:
-    analysis, sentences = result.analysis, []
-    varied = []
+    if result.estimate is None:
+        return None
+    analysis, sentences, varied = result.analysis, [], []
     for curve in analysis.curves:
-        show = percent if curve.name == "registry_rate" else brief
-        ends = " to ".join(map(show, curve.plausible_range))
-        has_own_unit = curve.name in ("exclusion", "registry_rate")
-        varied.append(ASSUMPTIONS[curve.name] + (f" ({ends})" if has_own_unit else ""))
+        ends = ""
+        if curve.name == "registry_rate":
+            ends = f" ({' to '.join(map(percent, curve.plausible_range))})"
+        elif curve.name == "exclusion":
+            ends = f" (probit coefficients of {' to '.join(map(brief, curve.plausible_range))})"
+        varied.append(ASSUMPTIONS[curve.name] + ends)
     if varied:
         sentences.append(f"In sensitivity analyses we varied {listed(varied)}.")
     refitted = {refit.check for refit in analysis.refits if refit.estimate is not None}
-    if names := [topic.title.lower() for topic in CHECKS if topic.name in refitted]:
+    if names := [topic.title.lower() for topic in TOPICS.values() if topic.name in refitted]:
         sentences.append(f"Further refits were: {listed(names)}.")
     return " ".join(sentences) or None
 
@@ -202,6 +249,9 @@ def _comparators(result: Result) -> str | None:
         for name, each in result.comparators.items()
         if each.estimate is not None
     ]
+    models = [each.model for each in result.analysis.models if each.estimate is not None]
+    if others := [model for model in models if model != result.model]:
+        names.append(f"the {listed(others)} model{'s' if len(others) > 1 else ''} of Dan et al")
     return f"For comparison we used {listed(names)}." if names else None
 
 

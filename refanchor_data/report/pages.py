@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import get_args
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from refanchor_data.io.display import display
-from refanchor_data.report.blocks import Exhibit, FigureName, TableName
+from refanchor_data.report.blocks import INDENT, RETIRED_FIGURES, Exhibit, FigureName, TableName
 from refanchor_data.report.units import brief, decimals_apart, fixed
 
 REPORT_FILE = "report.html"
@@ -20,25 +21,24 @@ FIGURES = "figures"
 TABLES = "tables"
 _MOST_ROWS = {"page": 80, "folded": 500}
 _VERDICTS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "not_testable": "Not testable"}
-
-
+_HASH = re.compile(r"[0-9a-f]{64}")
+_LONG_WORD = re.compile(r"\S{30}")
 _OUR_NAMES = {
-    FIGURES: re.compile(rf"({'|'.join(get_args(FigureName))})\.svg"),
+    FIGURES: re.compile(rf"({'|'.join((*get_args(FigureName), *RETIRED_FIGURES))})\.svg"),
     TABLES: re.compile(rf"({'|'.join(get_args(TableName))})(_\d+)?\.csv"),
 }
 
 
 def remove_report(folder: Path) -> None:
-    """Only files with a report's own names go, so a user's figures and tables are safe."""
+    """Delete the files that have a report's own names. A user's figures and tables stay."""
     paths = [folder / REPORT_FILE, folder / METHODS_FILE]
     for subfolder, ours in _OUR_NAMES.items():
         paths += [path for path in (folder / subfolder).glob("*") if ours.fullmatch(path.name)]
     for path in paths:
         path.unlink(missing_ok=True)
-
-
-_HASH = re.compile(r"[0-9a-f]{64}")
-_LONG_WORD = re.compile(r"\S{30}")
+    for subfolder in _OUR_NAMES:
+        with suppress(OSError):
+            (folder / subfolder).rmdir()
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class _Grid:
 
 
 def render(template: str, **values: object) -> str:
+    """Fill a template. All text in `values` is escaped."""
     return _environment().get_template(template).render(values)
 
 
@@ -77,7 +78,7 @@ def _environment() -> Environment:
 
 
 def _grid(exhibit: Exhibit) -> _Grid:
-    """Columns with nothing in them are dropped."""
+    """Lay a table out for the page, without its empty columns."""
     table = exhibit.table
     rows = table.rows[: _MOST_ROWS[exhibit.place]]
     columns = [
@@ -110,6 +111,8 @@ def _number_text(value: object, decimals: int) -> str:
 
 def _text_cell(value: object) -> _Cell:
     text = brief(value) if isinstance(value, float) else display(value)
+    if text.startswith(INDENT):
+        return _Cell(text.strip(), "text inset")
     if _HASH.fullmatch(text):
         return _Cell(text, "hash")
     return _Cell(text, "long" if _LONG_WORD.search(text) else "text")

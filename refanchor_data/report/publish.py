@@ -1,6 +1,5 @@
 """Writes results, reports and the index so that no report outlives the result it describes."""
 
-import shutil
 from pathlib import Path
 
 from refanchor_data.analyses import store
@@ -8,11 +7,13 @@ from refanchor_data.analyses.result import Result
 from refanchor_data.errors import InputError
 from refanchor_data.io.files import write_text
 from refanchor_data.project.file import Project
+from refanchor_data.registry.freshness import overdue_warning
+from refanchor_data.report.answer import KeyWarning
 from refanchor_data.report.index import write_index
+from refanchor_data.report.pages import REPORT_FILE, remove_report
+from refanchor_data.report.write import write_report_with_warnings
 
-REPORT_FILE = "report.html"
-_REPORT_FILES = (REPORT_FILE, "methods.md")
-_REPORT_FOLDERS = ("figures", "tables")
+__all__ = ["REPORT_FILE", "publish_report", "publish_result"]
 
 
 def publish_result(project: Project, result: Result) -> Path:
@@ -22,7 +23,7 @@ def publish_result(project: Project, result: Result) -> Path:
     with store.results_lock(folders):
         text = store.keep_in_history(folders, result)
         if not path.is_file() or path.read_bytes() != text.encode():
-            _withdraw_report(path.parent)
+            remove_report(path.parent)
             write_text(path, text)
         _update_index(project)
     return path
@@ -30,25 +31,22 @@ def publish_result(project: Project, result: Result) -> Path:
 
 def publish_report(project: Project, name: str) -> tuple[Result, Path]:
     """Write the report of an analysis's current result."""
-    # Matplotlib takes a second to import, and storing a result does not need it.
-    from refanchor_data.report.write import write_report
-
     folders = project.folders
     with store.results_lock(folders):
         result = store.latest_result(folders, name)
-        report = write_report(result, folders.results / name)
+        warnings = _overdue(project, result)
+        report = write_report_with_warnings(result, folders.results / name, warnings)
         kept = store.history_path(folders, name, result.provenance.id).with_name(REPORT_FILE)
         write_text(kept, report.read_text(encoding="utf-8"))
         _update_index(project)
     return result, report
 
 
-def _withdraw_report(folder: Path) -> None:
-    for name in _REPORT_FILES:
-        (folder / name).unlink(missing_ok=True)
-    for name in _REPORT_FOLDERS:
-        if (folder / name).is_dir():
-            shutil.rmtree(folder / name)
+def _overdue(project: Project, result: Result) -> list[KeyWarning]:
+    """A result's id is a hash of its content, so the passing of time cannot be stored in it."""
+    snapshot = result.provenance.snapshot
+    text = snapshot and overdue_warning(project.spec.registry, project.folders, snapshot)
+    return [KeyWarning("Out of date", text)] if text else []
 
 
 def _update_index(project: Project) -> None:

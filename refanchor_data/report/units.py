@@ -1,39 +1,39 @@
-"""Numbers as they are set in sentences, and effects in the outcome's own unit."""
+"""Numbers and lists as they are set in sentences."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
-from refanchor_data.analyses.result import Result
+from estimation.data import Interval
 
 _MOST_EXTRA_DECIMALS = 3
 
 
-Ends = tuple[float, float]
-
-
 def fixed(value: float, decimals: int = 2) -> str:
-    """With a typeset minus, and none before a zero."""
+    """Format with fixed decimals and a typeset minus sign, which a zero never gets."""
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def brief(value: float) -> str:
-    """Four significant digits at most, for figures that somebody declared."""
+    """Format with at most four significant digits."""
     return f"{float(f'{value:.4g}'):z,.12g}".replace("-", "−")
 
 
-def span(ends: Ends, decimals: int = 2) -> str:
+def span(ends: Interval, decimals: int = 2) -> str:
     return f"{fixed(ends[0], decimals)} to {fixed(ends[1], decimals)}"
 
 
-def with_interval(value: float, interval: Ends | None, decimals: int = 2) -> str:
+def with_interval(value: float, interval: Interval | None, decimals: int = 2) -> str:
     text = fixed(value, decimals)
     return f"{text} ({span(interval, decimals)})" if interval else text
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% for a share that is neither."""
+    """Format a share from 0 to 1, with decimals where rounding would give a false 0% or 100%."""
     return f"{fixed(100 * share, decimals_apart([100 * share], [0, 100], 0))}%"
+
+
+def probability(share: float) -> str:
+    """Format a posterior probability, claiming no certainty that a finite sample cannot give."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def level_name(level: float) -> str:
@@ -44,12 +44,12 @@ def limit_columns(level: float) -> list[str]:
     return [f"Lower {level_name(level)}", f"Upper {level_name(level)}"]
 
 
-def limits(interval: Ends | None) -> Sequence[float | None]:
+def limits(interval: Interval | None) -> Sequence[float | None]:
     return interval or (None, None)
 
 
 def f_statistic(value: float) -> str:
-    """Never rounded onto 4 or 20, where a first stage changes its name."""
+    """Format a first-stage F without rounding it onto 4 or 20, the limits of its grades."""
     return fixed(value, decimals_apart([value], [4, 20], 1))
 
 
@@ -58,7 +58,7 @@ def p_value(value: float) -> str:
 
 
 def decimals_apart(values: Sequence[float], landmarks: Sequence[float], decimals: int) -> int:
-    """Enough decimals that no value is rounded onto a landmark that it is judged against."""
+    """Return at least `decimals`, and more where a value would round onto a landmark."""
     for places in range(decimals, decimals + _MOST_EXTRA_DECIMALS + 1):
         if all(a == b or round(a, places) != round(b, places) for a in values for b in landmarks):
             return places
@@ -71,92 +71,10 @@ def listed(items: Iterable[str], conjunction: str = "and") -> str:
 
 
 def sentence(text: str) -> str:
-    """Someone's phrase, closed with a full stop if it has none."""
+    """Close a user's phrase with a full stop if it has none."""
     return text if text.rstrip(")\"'”").endswith((".", "!", "?")) else f"{text}."
 
 
-@dataclass(frozen=True)
-class Scale:
-    """`name` lists the anchor's groups that have this SD, unless they all do.
-
-    `mcid` is in `unit`; its two ends are equal unless it was declared as a range.
-    """
-
-    sd: float
-    unit: str
-    name: str | None = None
-    mcid: Ends | None = None
-
-    @property
-    def decimals(self) -> int:
-        """About a hundredth of an SD."""
-        return max(0, math.ceil(1.75 - math.log10(self.sd)))
-
-    @property
-    def label(self) -> str:
-        return f"{self.unit} ({self.name})" if self.name else self.unit
-
-    def native(self, interval: Ends) -> Ends:
-        return interval[0] * self.sd, interval[1] * self.sd
-
-    def amount(self, effect: float) -> str:
-        return f"{fixed(effect * self.sd, self.decimals)} {self.unit}"
-
-    def between(self, ends: Ends) -> str:
-        """`ends` are in this scale's unit already."""
-        decimals = decimals_apart(ends, [0, *(self.mcid or ())], self.decimals)
-        return f"{span(ends, decimals)} {self.unit}"
-
-    def mcid_text(self) -> str | None:
-        if self.mcid is None:
-            return None
-        return f"{' to '.join(map(brief, dict.fromkeys(self.mcid)))} {self.unit}"
-
-
-STANDARDIZED = Scale(1.0, "SD")
-
-
-def is_anchored(result: Result) -> bool:
-    """The selection-only variant has no target, even where its spec names an anchor."""
-    return result.model != "selection_only"
-
-
-def has_internal_anchor(result: Result) -> bool:
-    matched = result.matched_anchor
-    return is_anchored(result) and matched is not None and matched.internal
-
-
-def scales_of(result: Result) -> list[Scale]:
-    """One for each distinct anchor SD. Without an anchor, effects stay standardized."""
-    matched = result.matched_anchor
-    if matched is None or not is_anchored(result):
-        return [STANDARDIZED]
-    unit = "percentage points" if matched.unit == "%" else matched.unit
-    sds, mcid = matched.anchor.sd, _mcid(result)
-    if not isinstance(sds, Mapping):
-        return [Scale(sds, unit, mcid=mcid)]
-    distinct = list(dict.fromkeys(sds.values()))
-    if len(distinct) == 1:
-        return [Scale(distinct[0], unit, mcid=mcid)]
-    return [
-        Scale(sd, unit, listed(group for group in sds if sds[group] == sd), mcid) for sd in distinct
-    ]
-
-
-def common_scale(result: Result) -> Scale:
-    """The native scale where one SD serves every trial, and the standardized one otherwise."""
-    scales = scales_of(result)
-    return scales[0] if len(scales) == 1 else STANDARDIZED
-
-
-def _mcid(result: Result) -> Ends | None:
-    """The matched anchor keeps only the lower end of a range, so the upper follows by ratio."""
-    value = result.matched_anchor and result.matched_anchor.mcid
-    if not value or result.anchor is None:
-        return None
-    ratios = {
-        (figure.mcid.up_to or figure.mcid.value) / figure.mcid.value
-        for figure in result.anchor.figures
-        if figure.mcid
-    }
-    return value, value * (ratios.pop() if len(ratios) == 1 else 1)
+def joined(*sentences: str | None) -> str:
+    """Join sentences into a paragraph, skipping those that are None or empty."""
+    return " ".join(filter(None, sentences))

@@ -1,18 +1,16 @@
 """Writes the report of one result, with its figures and tables as files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from estimation.checks.catalogue import QUESTIONS
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.files import write_text
-from refanchor_data.report import checks, evidence
-from refanchor_data.report.answer import answer
+from refanchor_data.report import checks, sections
+from refanchor_data.report.answer import KeyWarning, answer, key_warnings
 from refanchor_data.report.blocks import Block, Charts, Exhibit, Quotation, Section, those_drawn
-from refanchor_data.report.checks import checklist, tally
-from refanchor_data.report.facts import caveats, key_facts, provenance_table, remedy
-from refanchor_data.report.figures.gallery import charts
+from refanchor_data.report.inputs import provenance_table
 from refanchor_data.report.methods import REFERENCE, methods_markdown, methods_paragraph
+from refanchor_data.report.missing import missing_blocks
 from refanchor_data.report.pages import (
     FIGURES,
     METHODS_FILE,
@@ -23,42 +21,30 @@ from refanchor_data.report.pages import (
 )
 
 
-def sections(result: Result, charts: Charts) -> list[Section]:
-    """A section that the result gives nothing for is left out."""
-    parts: list[tuple[str, str, Iterable[Block]]] = [
-        ("estimate", "The estimate", evidence.estimate_blocks(result, charts)),
-        ("trials", "The trials", those_drawn(charts, "forest", "funnel", "control_level")),
-        ("publication", "Publication", checks.publication_blocks(result, charts)),
-        ("sensitivity", "Sensitivity", checks.sensitivity_blocks(result, charts)),
-        ("comparison", "Other methods", evidence.comparison_blocks(result, charts)),
-        ("registry", "The registry", evidence.registry_blocks(result)),
-        ("anchor", "The anchor", evidence.anchor_blocks(result)),
-        ("checks", "All checks", checks.check_blocks(result)),
-        ("models", "Models and refits", checks.model_blocks(result)),
-        ("table", "The trial table", evidence.table_blocks(result)),
-        ("methods", "Methods paragraph", [Quotation([methods_paragraph(result), REFERENCE])]),
-        ("provenance", "Provenance", _provenance(result)),
-    ]
-    every = [Section(name, title, list(blocks)) for name, title, blocks in parts]
-    return [section for section in every if section.blocks]
-
-
-def _provenance(result: Result) -> list[Block]:
-    note = (
-        "This report is made from estimate.json alone, which holds every input. "
-        "The command “refanchor rebuild” recomputes that file and says whether it still agrees."
-    )
-    return [Exhibit("provenance", "What this result was made from", provenance_table(result), note)]
-
-
 def write_report(result: Result, folder: Path | str) -> Path:
-    """Write report.html, methods.md, figures/*.svg and tables/*.csv, and return the first.
+    """Write a result's report: one self-contained HTML page, with its parts as separate files.
 
-    The files of an earlier report in `folder` are replaced or removed; no other file is touched.
+    Args:
+        result: From `run_analysis`, or from `read_result` for a stored one of any version.
+        folder: Where to write `report.html`, `methods.md`, `figures/*.svg` and `tables/*.csv`.
+            It is created if need be. The files of an earlier report there are replaced or
+            removed, and no other file is touched.
+
+    Returns:
+        The path of `report.html`.
     """
-    folder = Path(folder)
+    return write_report_with_warnings(result, Path(folder), ())
+
+
+def write_report_with_warnings(
+    result: Result, folder: Path, warnings: Sequence[KeyWarning]
+) -> Path:
+    """Write a report whose first screen also has `warnings`, which the result cannot know of."""
+    # Matplotlib is slow to import, and storing or summarizing a result does not need it.
+    from refanchor_data.report.figures.gallery import charts
+
     drawn = charts(result)
-    parts = sections(result, drawn)
+    parts = _sections(result, drawn)
     exhibits = [block for part in parts for block in part.blocks if isinstance(block, Exhibit)]
     files = {folder / FIGURES / f"{name}.svg": chart.svg for name, chart in drawn.items()}
     for exhibit in exhibits:
@@ -68,12 +54,8 @@ def write_report(result: Result, folder: Path | str) -> Path:
         "report.html",
         result=result,
         answer=answer(result),
-        remedy=remedy(result),
-        caveats=caveats(result),
-        facts=key_facts(result),
-        rate_curve=drawn.get("rate_curve"),
-        questions=checklist(result.analysis, QUESTIONS),
-        tally=tally(result),
+        warnings=[*warnings, *key_warnings(result)],
+        key_figure=drawn.get("decomposition") or drawn.get("rate_curve"),
         sections=parts,
     )
     # The page comes last, so that one which is there never has another result's files beside it.
@@ -81,3 +63,38 @@ def write_report(result: Result, folder: Path | str) -> Path:
     for path, text in files.items():
         write_text(path, text)
     return folder / REPORT_FILE
+
+
+def _sections(result: Result, charts: Charts) -> list[Section]:
+    """Return the sections below the first screen, without those that would be empty."""
+    missing = [
+        *those_drawn(charts, "flow"),
+        *sections.count_blocks(result),
+        *missing_blocks(result),
+    ]
+    parts: list[tuple[str, str, Iterable[Block]]] = [
+        ("estimate", "The figures", sections.estimate_blocks(result)),
+        ("trials", "The trials", those_drawn(charts, "forest", "funnel", "control_level")),
+        ("missing", "Missing trials", missing),
+        ("publication", "What gets published", sections.publication_blocks(result, charts)),
+        ("sensitivity", "Sensitivity", checks.sensitivity_blocks(result, charts)),
+        ("comparison", "Other methods", sections.comparison_blocks(result, charts)),
+        ("checks", "Checks", checks.check_blocks(result)),
+        ("anchor", "The anchor", sections.anchor_blocks(result)),
+        ("table", "The trial table", sections.table_blocks(result)),
+        ("methods", "Methods", [_methods(result), *checks.fit_blocks(result)]),
+        ("provenance", "Provenance", [_provenance(result)]),
+    ]
+    return [Section(name, title, blocks) for name, title, each in parts if (blocks := list(each))]
+
+
+def _methods(result: Result) -> Quotation:
+    return Quotation([methods_paragraph(result), REFERENCE])
+
+
+def _provenance(result: Result) -> Exhibit:
+    note = (
+        "The result is stored as estimate.json, which holds every input. The command “refanchor "
+        "rebuild” recomputes that file and says whether it still agrees."
+    )
+    return Exhibit("provenance", "What this result was made from", provenance_table(result), note)

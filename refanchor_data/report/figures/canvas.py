@@ -1,20 +1,24 @@
 """A common look for the figures, rows of intervals, and export that is the same on every run."""
 
 import io
+import math
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Literal
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import Locator, MaxNLocator, NullLocator
 
-from refanchor_data.analyses.result import Result
+from estimation.data import Interval
 from refanchor_data.io.display import display
 from refanchor_data.report.blocks import Chart, FigureName
-from refanchor_data.report.units import Ends, Scale, with_interval
+from refanchor_data.report.scales import Scale
 
 INK = "#1f2933"
 GREY = "#66727f"
@@ -23,15 +27,16 @@ GREEN = "#0b7a5b"
 AMBER = "#b86e00"
 BLUE = "#2b62a8"
 PURPLE = "#7a3e9d"
-WIDTH = 7.0
+# In inches: narrow enough that a phone shows a whole figure with readable text.
+WIDTH = 5.2
 # Beyond this many marks a layer is embedded as an image, which keeps the file small.
 MOST_VECTOR_MARKS = 1000
 _SHOWN_FONT = r"\1Helvetica, Arial, 'Liberation Sans', sans-serif"
-
-
+_RATIO_TICKS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))
+_MOST_TICKS = 6
 _STYLE = {
     "font.family": "DejaVu Sans",
-    "font.size": 9,
+    "font.size": 8.5,
     "text.color": INK,
     "text.parse_math": False,
     "axes.edgecolor": GREY,
@@ -40,9 +45,8 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "axes.titlesize": 9,
-    "axes.titleweight": "bold",
-    "axes.titlelocation": "left",
+    # A fixed title position spares a measuring pass over every tick label.
+    "axes.titley": 1,
     "xtick.color": GREY,
     "ytick.color": GREY,
     "xtick.labelsize": 8,
@@ -61,13 +65,15 @@ _NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Drawing:
+    """A figure before export. `title` gives its finding, and `caption` says how to read it."""
+
     name: FigureName
     title: str
     caption: str
     figure: Figure
 
     def mark_as_simulated(self) -> None:
-        """On the figure itself, since a figure gets pasted elsewhere without its page."""
+        """Stamp the figure itself, since a figure gets pasted elsewhere without its page."""
         self.figure.text(
             0.003, 0.005, "SIMULATED DATA", va="bottom", size=6.5, weight="bold", color=PURPLE
         )
@@ -79,13 +85,14 @@ class Drawing:
             self.figure.savefig(buffer, format="svg", dpi=170, metadata=metadata)
         svg = buffer.getvalue()
         svg = _GROUP_ID.sub("<g", svg[svg.index("<svg") :])
-        return Chart(self.name, self.title, self.caption, _MEASURING_FONT.sub(_SHOWN_FONT, svg))
+        svg = _MEASURING_FONT.sub(_SHOWN_FONT, svg)
+        return Chart(self.name, self.title, self.caption, svg, self.figure.get_figwidth())
 
     def png(self) -> bytes:
-        """Drawn in a wider font than the SVG is shown in, so the margins must give way."""
+        """Return a PNG. Its font is wider than the SVG's, so the margins grow to fit."""
         buffer = io.BytesIO()
         self.figure.savefig(
-            buffer, format="png", dpi=100, bbox_inches="tight", metadata={"Software": None}
+            buffer, format="png", dpi=120, bbox_inches="tight", metadata={"Software": None}
         )
         return buffer.getvalue()
 
@@ -103,42 +110,93 @@ def house_style() -> Iterator[None]:
 
 
 def canvas(
-    height: float, *, left: float = 0.7, right: float = 0.15, top: float = 0.4, bottom: float = 0.48
+    height: float, *, left: float = 0.65, right: float = 0.2, top: float = 0.4, bottom: float = 0.52
 ) -> tuple[Figure, Axes]:
-    """Sizes are in inches. Fixed margins spare the second drawing pass of an automatic layout."""
+    """Return a figure with one panel, sized in inches. Fixed margins spare a layout pass."""
     figure = Figure(figsize=(WIDTH, height))
     return figure, add_panel(figure, left, bottom, WIDTH - left - right, height - top - bottom)
 
 
 def add_panel(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    full = figure.get_figheight()
-    axes = figure.add_axes((left / WIDTH, bottom / full, width / WIDTH, height / full))
-    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
     return axes
 
 
-def legend_above(axes: Axes) -> None:
-    handles, labels = axes.get_legend_handles_labels()
+def legend_above(*panels: Axes) -> None:
+    """Add one legend for the labelled marks of all `panels`, at the top of their figure."""
+    handles = {
+        name: handle
+        for axes in panels
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     if handles:
-        axes.figure.legend(
-            handles,
-            labels,
+        panels[0].figure.legend(
+            list(handles.values()),
+            list(handles),
             loc="upper right",
-            ncols=5,
-            borderaxespad=0.2,
-            columnspacing=0.5,
+            ncols=3,
+            borderaxespad=0.1,
+            columnspacing=0.9,
+            labelspacing=0.25,
             handlelength=1.6,
             handletextpad=0.5,
         )
 
 
 def label(text: str, longest: int) -> str:
-    """Users' text on one line, cut in the middle, since names often differ only at the end."""
+    """Fit a name on one line. It is cut in the middle, since names often differ only at the end."""
     text = _NOT_XML.sub(" ", display(text))
     if len(text) <= longest:
         return text
     tail = longest // 3
     return f"{text[: longest - tail - 1]}…{text[-tail:]}"
+
+
+def wrapped(text: str, width: int) -> str:
+    """Break a label into lines of `width` characters, losing nothing."""
+    return textwrap.fill(_NOT_XML.sub(" ", display(text)), width, break_on_hyphens=False)
+
+
+class _RatioLocator(Locator):
+    """Round ratios for a logarithmic axis, over a narrow range as well as a wide one."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if high / low < 3:
+            return MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for steps in _RATIO_TICKS:
+            ticks = [
+                x for power in powers for step in steps if low <= (x := step * 10**power) <= high
+            ]
+            if len(ticks) <= _MOST_TICKS:
+                break
+        return ticks[:: math.ceil(len(ticks) / _MOST_TICKS)]
+
+
+def effect_axis(axes: Axes, scale: Scale, along: Literal["x", "y"], width: int = 60) -> None:
+    """Make one axis show effects on `scale`, with a line at no effect and a label `width` wide."""
+    axis = axes.xaxis if along == "x" else axes.yaxis
+    if scale.is_logarithmic:
+        axes.set(**{f"{along}scale": "log"})
+        axis.set_major_locator(_RatioLocator())
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter("{x:g}")
+    axis.set_label_text(wrapped(scale.axis_label, width))
+    line = axes.axvline if along == "x" else axes.axhline
+    line(scale.shown(0), color=GREY, linewidth=0.7, zorder=1)
+
+
+def draw_mcid(axes: Axes, xs: Interval, ys: Interval) -> None:
+    """Mark the minimal important difference: a box for a range, and a line for one value."""
+    name = "Minimal important difference"
+    if xs[0] == xs[1] or ys[0] == ys[1]:
+        axes.plot(xs, ys, color=BLUE, linewidth=1, label=name, zorder=1)
+    else:
+        axes.fill_between(xs, *ys, color=BLUE, alpha=0.2, linewidth=0, label=name, zorder=1)
 
 
 @dataclass(frozen=True)
@@ -150,74 +208,47 @@ class Mark:
 
 UNCORRECTED = Mark("o", INK, is_open=True)
 CONVENTIONAL = Mark("o", GREY)
-OURS = Mark("D", GREEN)
+CORRECTED = Mark("D", GREEN, is_open=True)
+LEADING = Mark("D", GREEN)
 BENCHMARK = Mark("s", AMBER)
-HELD_OUT = Mark("^", AMBER, is_open=True)
 
 
 @dataclass(frozen=True)
 class Row:
+    """A line of an interval plot. Its effect is as stored."""
+
     name: str
     estimate: float | None
-    interval: Ends | None
+    interval: Interval | None
     mark: Mark
 
 
-def interval_plot(
-    rows: Sequence[Row],
-    heading: str,
-    *,
-    scale: Scale | None = None,
-    spacing: float = 0.24,
-    left: float = 2.0,
-) -> tuple[Figure, Axes]:
-    """The first row is at y = 0 and y grows downward. Figures at the right are in `scale`."""
-    figure, axes = canvas(1.05 + spacing * len(rows), left=left, right=1.5, top=0.5)
-    factor, decimals = (scale.sd, scale.decimals) if scale else (1.0, 2)
+def interval_plot(rows: Sequence[Row], scale: Scale, spacing: float) -> tuple[Figure, Axes]:
+    """Draw rows `spacing` inches apart, named at the left and with their figures at the right.
+
+    The first row is at y = 0, and y grows downward.
+    """
+    texts = [
+        "no estimate" if row.estimate is None else scale.text(row.estimate, row.interval)
+        for row in rows
+    ]
+    right = min(2.2, 0.15 + 0.07 * max(map(len, texts)))
+    figure, axes = canvas(0.82 + spacing * len(rows), left=1.65, right=right, top=0.3)
+    effect_axis(axes, scale, "x")
     beside = axes.get_yaxis_transform()
-    for y, row in enumerate(rows):
-        weight = "bold" if row.mark is OURS else "normal"
-        axes.text(-0.025, y, label(row.name, 38), ha="right", va="center", transform=beside)
-        axes.texts[-1].set_fontweight(weight)
-        text = "no estimate"
+    for y, (row, text) in enumerate(zip(rows, texts, strict=True)):
+        weight = "bold" if row.mark is LEADING else "normal"
+        style = {"va": "center", "transform": beside, "weight": weight, "linespacing": 1}
+        axes.text(-0.03, y, wrapped(row.name, 23), ha="right", **style)
+        axes.text(1.03, y, text, **style)
+        if row.interval:
+            axes.plot(
+                scale.ends(row.interval), [y, y], color=row.mark.colour, solid_capstyle="butt"
+            )
         if row.estimate is not None:
-            value = row.estimate * factor
-            ends = row.interval and (row.interval[0] * factor, row.interval[1] * factor)
-            _draw(axes, y, value, ends, row.mark)
-            text = with_interval(value, ends, decimals)
-        axes.text(1.03, y, text, va="center", transform=beside, weight=weight)
-    axes.text(1.03, 1.01, heading, va="bottom", transform=axes.transAxes, color=GREY, size=8)
+            face = "white" if row.mark.is_open else row.mark.colour
+            x = scale.shown(row.estimate)
+            axes.plot(x, y, row.mark.shape, color=row.mark.colour, mfc=face, ms=5.5, zorder=4)
     axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
     axes.spines["left"].set_visible(False)
     return figure, axes
-
-
-def draw_landmarks(axes: Axes, result: Result, scale: Scale, *, vertical: bool = True) -> None:
-    """No effect, the MCID and a simulation's truth, on an axis in `scale`'s unit."""
-    line, band = (axes.axvline, axes.axvspan) if vertical else (axes.axhline, axes.axhspan)
-    line(0, color=GREY, linewidth=0.7, zorder=1)
-    if scale.mcid and scale.mcid[0] < scale.mcid[1]:
-        band(*scale.mcid, color=BLUE, alpha=0.15, linewidth=0, label="MCID", zorder=0)
-    elif scale.mcid:
-        line(scale.mcid[0], color=BLUE, linestyle="--", linewidth=1, label="MCID", zorder=1)
-    if result.true_effect is not None:
-        truth = result.true_effect * scale.sd
-        line(truth, color=PURPLE, linestyle=":", label="True effect", zorder=1)
-
-
-def draw_benchmark(axes: Axes, result: Result, scale: Scale) -> None:
-    if result.holdout:
-        benchmark = result.holdout.benchmark.estimate * scale.sd
-        axes.axvline(benchmark, color=AMBER, linewidth=1, label="All-trials benchmark", zorder=1)
-
-
-def effect_axis(scale: Scale) -> str:
-    unit = "Standardized effect" if scale.unit == "SD" else f"Effect in {label(scale.unit, 24)}"
-    return f"{unit} (positive is benefit)"
-
-
-def _draw(axes: Axes, y: int, value: float, ends: Ends | None, mark: Mark) -> None:
-    if ends:
-        axes.plot(ends, [y, y], color=mark.colour, solid_capstyle="butt")
-    face = "white" if mark.is_open else mark.colour
-    axes.plot(value, y, mark.shape, color=mark.colour, markerfacecolor=face, markersize=6, zorder=4)

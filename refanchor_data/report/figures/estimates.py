@@ -1,157 +1,124 @@
-"""The estimate beside other methods and held-out trials, and the steps that lead to it."""
+"""The steps from the published average to the estimate, and the estimate beside other methods."""
 
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from estimation.estimators.conventional.panel import ESTIMATORS
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.answer import curve_named, estimand, extremes, fitted_trials
 from refanchor_data.report.figures.canvas import (
     BENCHMARK,
     CONVENTIONAL,
-    GREEN,
-    GREY,
-    HELD_OUT,
-    OURS,
+    CORRECTED,
+    LEADING,
+    PURPLE,
     UNCORRECTED,
     Drawing,
+    Mark,
     Row,
-    draw_benchmark,
-    draw_landmarks,
-    effect_axis,
+    draw_mcid,
     interval_plot,
     legend_above,
 )
-from refanchor_data.report.units import STANDARDIZED, common_scale, fixed, is_anchored, level_name
+from refanchor_data.report.scales import Scale
+from refanchor_data.report.units import joined, level_name
+from refanchor_data.report.view import Effect, View, view_of
 
 _UNCORRECTED_METHODS = ("fixed", "random_dl", "random_reml")
 
 
-def comparators(result: Result) -> Drawing:
+def decomposition(result: Result) -> Drawing | None:
+    view = view_of(result)
+    if view.lead is None or view.published is None or view.all_trials is None:
+        return None
+    scale, rows = view.scale, []
+    for effect in view.effects:
+        rows.append(_row(effect, view))
+        if view.benchmark and effect is view.benchmarked:
+            rows.append(_row(view.benchmark, view))
+    figure, axes = interval_plot(rows, scale, spacing=0.33)
+    y = [row.name for row in rows].index(view.lead.name)
+    heights = (y - 0.42, y + 0.42)
+    if mcid := view.lead_scale.mcid:
+        low, high = (end / view.lead_scale.factor for end in mcid)
+        draw_mcid(axes, (low, high), heights)
+    if result.true_effect is not None and not result.analysis.target_withheld:
+        truth = scale.shown(result.true_effect)
+        axes.plot([truth, truth], heights, ":", color=PURPLE, label="True effect", zorder=5)
+    legend_above(axes)
+    step = "Allowing for missing trials" if view.corrects_selection else "Reweighting the trials"
+    before, after = (scale.text(each.estimate) for each in (view.published, view.all_trials))
+    name, unit = (scale.unit, "") if scale.is_logarithmic else ("effect", f" {scale.unit}")
+    title = f"{step} moves the {name} from {before} to {after}{unit}"
+    if before == after:
+        title = f"{step} leaves the {name} at {after}{unit}"
+    caption = joined(
+        _intervals(result),
+        "The step to the target population changes whom the estimate is about."
+        if view.target
+        else "",
+    )
+    return Drawing("decomposition", title, caption, figure)
+
+
+def comparators(result: Result) -> Drawing | None:
+    view = view_of(result)
     rows = [
-        Row(
-            each.label,
-            each.estimate,
-            each.interval,
-            UNCORRECTED if name in _UNCORRECTED_METHODS else CONVENTIONAL,
-        )
+        Row(each.label, each.estimate, each.interval, _method_mark(name))
         for name, each in result.comparators.items()
         if name in ESTIMATORS
     ]
-    rows += _our_rows(result)
-    figure, axes = _drawn(result, rows)
-    caption = (
-        "Open circles make no correction. Filled ones correct without an anchor or a registry."
-    )
-    if _narrow_to_estimates(axes, rows):
-        caption += " An interval that ends in an arrowhead runs off the axis."
-    return Drawing("comparators", "Conventional methods", caption, figure)
-
-
-def holdout(result: Result) -> Drawing | None:
-    held, naive = result.holdout, result.analysis.naive
-    if held is None or naive is None:
+    estimates = [row.estimate for row in rows if row.estimate is not None]
+    if not estimates:
         return None
-    pooled = [
-        ("Published", naive, UNCORRECTED),
-        ("Unpublished, held out", held.unpublished, HELD_OUT),
-        ("All trials", held.benchmark, BENCHMARK),
-    ]
-    rows = [Row(f"{name} (k = {p.k})", p.estimate, p.interval, mark) for name, p, mark in pooled]
-    figure, _ = _drawn(result, rows + _our_rows(result))
-    caption = (
-        "The unpublished contrasts were kept out of the fit. The benchmark is the random-effects "
-        "average of all contrasts, published or not."
+    if view.all_trials:
+        effect = view.all_trials
+        rows.append(Row(effect.name, effect.estimate, effect.interval, LEADING))
+    figure, axes = interval_plot(rows, view.scale, spacing=0.27)
+    caption = joined(
+        "Open circles make no correction. Filled ones correct without a count of trials.",
+        _intervals(result),
+        "An arrowhead marks one that runs off the axis."
+        if _narrow_to_estimates(axes, rows, view.scale)
+        else None,
     )
-    return Drawing("holdout", "Against trials held out", caption, figure)
+    title = f"Conventional methods give {view.scale.between((min(estimates), max(estimates)))}"
+    return Drawing("comparators", title, caption, figure)
 
 
-def _our_rows(result: Result) -> list[Row]:
-    if result.estimate is None:
-        return []
-    name = "Reference-anchored" if is_anchored(result) else "Registry-calibrated"
-    return [Row(name, result.estimate, result.interval, OURS)]
+def _method_mark(name: str) -> Mark:
+    return UNCORRECTED if name in _UNCORRECTED_METHODS else CONVENTIONAL
 
 
-def _drawn(result: Result, rows: Sequence[Row]) -> tuple[Figure, Axes]:
-    heading = f"Estimate ({level_name(result.analysis.level)} CI)"
-    figure, axes = interval_plot(rows, heading, left=2.45)
-    draw_landmarks(axes, result, STANDARDIZED)
-    draw_benchmark(axes, result, STANDARDIZED)
-    axes.set_xlabel(effect_axis(STANDARDIZED))
-    legend_above(axes)
-    return figure, axes
+def _row(effect: Effect, view: View) -> Row:
+    marks = ((view.published, UNCORRECTED), (view.benchmark, BENCHMARK), (view.lead, LEADING))
+    mark = next((mark for each, mark in marks if each is effect), CORRECTED)
+    return Row(effect.name, effect.estimate, effect.interval, mark)
 
 
-def _narrow_to_estimates(axes: Axes, rows: Sequence[Row]) -> bool:
-    """One wild interval must not squeeze the rest into a dot. True if any is then cut short."""
+def _intervals(result: Result) -> str:
+    text = f"Lines are {level_name(result.analysis.level)} confidence intervals"
+    return (
+        f"{text}, or credible intervals for diamonds." if result.analysis.posterior else f"{text}."
+    )
+
+
+def _narrow_to_estimates(axes: Axes, rows: Sequence[Row], scale: Scale) -> bool:
+    """Keep one wild interval from squeezing the rest into a dot. Return whether any is cut."""
     estimates = [0.0, *(row.estimate for row in rows if row.estimate is not None)]
     widths = sorted(row.interval[1] - row.interval[0] for row in rows if row.interval)
     reach = max(estimates) - min(estimates) + (widths[len(widths) // 2] if widths else 1)
+    widest = scale.ends((min(estimates) - reach, max(estimates) + reach))
     low, high = axes.get_xlim()
-    low, high = max(low, min(estimates) - reach), min(high, max(estimates) + reach)
+    low, high = max(low, widest[0]), min(high, widest[1])
     axes.set_xlim(low, high)
     heads = [
         (edge, y, shape, row.mark.colour)
         for y, row in enumerate(rows)
         if row.interval
         for edge, shape in ((low, "<"), (high, ">"))
-        if row.interval[0] < edge < row.interval[1]
+        if scale.ends(row.interval)[0] < edge < scale.ends(row.interval)[1]
     ]
     for edge, y, shape, colour in heads:
         axes.plot(edge, y, shape, color=colour, markersize=4, clip_on=False)
     return bool(heads)
-
-
-def decomposition(result: Result) -> Drawing | None:
-    analysis = result.analysis
-    naive, parts = analysis.naive, analysis.decomposition
-    if result.estimate is None or naive is None or parts is None:
-        return None
-    scale, deselected = common_scale(result), parts.at_published_composition
-    rows = [Row(f"Average of {fitted_trials(result)}", naive.estimate, naive.interval, UNCORRECTED)]
-    if is_anchored(result):
-        interval = analysis.bootstrap.deselected_interval if analysis.bootstrap else None
-        rows.append(Row("Corrected for selection", deselected, interval, CONVENTIONAL))
-    rows.append(Row(estimand(result), result.estimate, result.interval, OURS))
-    heading = f"Estimate ({level_name(analysis.level)} CI)"
-    figure, axes = interval_plot(rows, heading, scale=scale, spacing=0.46, left=1.75)
-    draw_landmarks(axes, result, scale)
-    draw_benchmark(axes, result, scale)
-    axes.set_xlabel(effect_axis(scale))
-    values = [effect * scale.sd for effect in (naive.estimate, deselected, result.estimate)]
-    _step(axes, 0, values[0], values[1], "Selection correction", GREY, "-")
-    correction = scale.amount(deselected - naive.estimate)
-    caption = f"The selection correction moves the estimate by {correction}"
-    if is_anchored(result):
-        _step(axes, 1, values[1], values[2], "Target shift", GREEN, "--")
-        caption += f" and the target shift by {scale.amount(result.estimate - deselected)}"
-    legend_above(axes)
-    title = "From the usual average to the corrected effect"
-    return Drawing("decomposition", title, f"{caption}. {_anchor_badge(result)}".strip(), figure)
-
-
-def _step(
-    axes: Axes, row: int, start: float, end: float, name: str, colour: str, dash: str
-) -> None:
-    axes.plot([], [], color=colour, linestyle=dash, linewidth=1, label=name)
-    arrow = {"arrowstyle": "-|>", "color": colour, "linestyle": dash, "shrinkA": 6, "shrinkB": 6}
-    axes.annotate("", (end, row + 1), (start, row), arrowprops=arrow, zorder=3)
-
-
-def _anchor_badge(result: Result) -> str:
-    analysis, sentences = result.analysis, []
-    if residuals := analysis.anchored_residuals:
-        side = "below" if residuals.mean < 0 else "above"
-        distance = fixed(abs(residuals.mean))
-        place = f"{distance} SD {side}" if float(distance) else "at"
-        sentences.append(f"On average the control arms lie {place} the anchor.")
-    curve, scale = curve_named(result, "anchor_mean"), common_scale(result)
-    if curve and (estimates := extremes(curve, scale)):
-        sentences.append(
-            f"Over the anchor mean's {curve.range_source} range, the estimate is "
-            f"{scale.between(estimates)}."
-        )
-    return " ".join(sentences)
