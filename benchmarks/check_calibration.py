@@ -13,16 +13,16 @@ from math import ceil
 
 from benchmarks.check_calibration_violations import SOUND, VIOLATIONS, verdict_of
 from estimation.analysis import analyse
-from estimation.checks.falsification import (
-    anchor_test,
-    mechanical_relevance,
-    registry_falsification,
-)
-from estimation.checks.first_stage import first_stage
+from estimation.checks.case import Case
+from estimation.checks.falsification import registry_falsification
 from estimation.data import Dataset
+from estimation.estimators.interface import Request
+from estimation.estimators.likelihood.checks import anchor_test, mechanical_relevance
+from estimation.estimators.likelihood.estimator import LikelihoodEstimator, LikelihoodFit
 from estimation.estimators.likelihood.fit import fit
+from estimation.first_stage import first_stage
 from estimation.sample import prepare
-from estimation.settings import Model, Specification
+from estimation.settings import Model, Settings, Specification
 from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.scenario import Scenario, Stratum
 
@@ -32,7 +32,11 @@ Event = Callable[[Dataset, Specification], bool | None]
 
 def _strata_rejected(dataset: Dataset, specification: Specification) -> bool | None:
     sample, fitted = prepare(dataset, specification), fit(dataset, specification)
-    check, _ = registry_falsification(dataset, specification, sample, fitted, seed=0)
+    if fitted.estimate is None:
+        return None
+    request = Request(dataset, Settings(specification=specification, draws=0))
+    ungated = LikelihoodFit(request, sample, fitted)
+    check, _ = registry_falsification(Case(request, LikelihoodEstimator(), ungated))
     return None if check.verdict == "not_testable" else check.verdict == "fail"
 
 

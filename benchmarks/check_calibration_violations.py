@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimation.analysis import every_model, fit_primary
 from estimation.checks import influence, refits, sensitivity
-from estimation.checks.falsification import anchor_test, registry_falsification
+from estimation.checks.falsification import registry_falsification
 from estimation.data import Dataset
-from estimation.gated_fit import every_model, gated_fit
-from estimation.results import Verdict
+from estimation.estimators.interface import Request
+from estimation.results import Check, Verdict
 from estimation.sample import keep_rows
 from estimation.settings import Declarations, Settings, Specification
 from estimation.simulation.catalogue import SCENARIOS
@@ -110,7 +111,8 @@ VIOLATIONS = {
     ),
     "model_agreement": Violation("Trials lie 3 SDs below the anchor", simulated(_FAR_BELOW)),
     "anchored_residuals": Violation(
-        "The anchor mean is wrong by 8 SDs", simulated(replace(SCENARIO, anchor_mean=8.0))
+        "The target lies 8 SDs from the trials",
+        simulated(specification=Specification(target_mean=8.0)),
     ),
     "anchor_test": Violation(
         "`joint`, with trials 2 SDs below the anchor",
@@ -165,28 +167,28 @@ VIOLATIONS = {
 
 def verdict_of(name: str, study: Study) -> Verdict:
     """One check as `analyse` runs it, without the cost of the others."""
-    gated = gated_fit(study.dataset, study.settings)
-    for check in gated.checks:
+    primary = fit_primary(Request(*study))
+    for check in primary.checks:
         if check.name == name:
             return check.verdict
-    case, (_, anchor, registry) = gated.case, study.dataset
+    case, (_, anchor, registry) = primary.case, study.dataset
     if case is None or anchor is None or registry is None:
         return "not_testable"
-    fitted = (case.dataset, case.specification, case.sample)
-    runs: dict[str, Callable[[], Any]] = {
-        "model_agreement": lambda: [refits.model_agreement(case, every_model(case, gated.result))],
-        "anchor_test": lambda: [anchor_test(*fitted)],
-        "registry_falsification": lambda: registry_falsification(*fitted, case.fit, seed=0),
-        "exclusion": lambda: sensitivity.exclusion_curve(case),
-        "anchor_mean": lambda: sensitivity.anchor_curve(case, anchor, "mean"),
-        "anchor_sd": lambda: sensitivity.anchor_curve(case, anchor, "sd"),
-        "registry_rate": lambda: sensitivity.rate_curve(case, registry, study.declarations),
-        "shared_control": lambda: refits.shared_control(case),
-        "native_scale": lambda: refits.native_scale(case, anchor),
-        "baseline_instrument": lambda: refits.baseline_instrument(case, anchor),
-        "leave_one_class_out": lambda: influence.leave_one_class_out(case),
-        "leave_one_trial_out": lambda: influence.leave_one_trial_out(case),
-        "trimming": lambda: influence.trimming(case),
-        "ablation": lambda: refits.ablation(case, gated.result),
+    runs: dict[str, Callable[[], Check]] = {
+        "model_agreement": lambda: refits.model_agreement(case, every_model(case, primary.result)),
+        "registry_falsification": lambda: registry_falsification(case)[0],
+        "exclusion": lambda: sensitivity.exclusion_curve(case).check,
+        "anchor_mean": lambda: sensitivity.anchor_curve(case, anchor, "mean").check,
+        "anchor_sd": lambda: sensitivity.anchor_curve(case, anchor, "sd").check,
+        "registry_rate": lambda: sensitivity.rate_curve(case, registry).check,
+        "native_scale": lambda: refits.native_scale(case, anchor).check,
+        "baseline_instrument": lambda: refits.baseline_instrument(case, anchor).check,
+        "leave_one_class_out": lambda: influence.leave_one_class_out(case).check,
+        "leave_one_trial_out": lambda: influence.leave_one_trial_out(case)[0].check,
+        "trimming": lambda: influence.trimming(case).check,
     }
-    return runs[name]()[0].verdict
+    if name in runs:
+        return runs[name]().verdict
+    return next(
+        each.check.verdict for each in case.fitted.further_checks() if each.check.name == name
+    )

@@ -1,26 +1,51 @@
-"""Reference-anchored meta-analysis of one literature: a gated fit, or a whole checked analysis."""
+"""Meta-analysis of one literature: a single estimate, or a whole analysis with every check."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from estimation.anchor_scale import AnchorOutOfScale, scale_warnings
 from estimation.checks import influence, refits, sensitivity
-from estimation.checks.catalogue import CHECKS
-from estimation.checks.falsification import anchor_test, anchored_residuals, registry_falsification
-from estimation.checks.first_stage import Obstacle
-from estimation.checks.questions import NO_ANCHOR, answer_questions, declared_obstacle
-from estimation.checks.verdicts import Case, not_testable
-from estimation.data import Anchor, Contrasts, Dataset, InvalidInput, Registry, numbers
-from estimation.gated_fit import GatedFit, declined, every_model, gated_fit, pooled_effect
-from estimation.results import Analysis, Check, Curve, Estimate, Holdout
-from estimation.settings import Declarations, Settings
+from estimation.checks.case import Case
+from estimation.checks.catalogue import checks_of
+from estimation.checks.falsification import registry_falsification
+from estimation.checks.importance import importance
+from estimation.checks.questions import NO_ANCHOR, anchor_cautions, answer_questions
+from estimation.checks.sensitivity import Traced
+from estimation.data import (
+    Anchor,
+    Contrasts,
+    Dataset,
+    InvalidInput,
+    Registry,
+    numbers,
+    recovered_rows,
+)
+from estimation.estimators.choice import ESTIMATOR_OF
+from estimation.estimators.conventional.pooling import pooled_effect
+from estimation.estimators.interface import Declined, Progress, Request, Unfitted, no_progress
+from estimation.estimators.needs import no_control_levels, too_few_trials
+from estimation.first_stage import (
+    anchored_residuals,
+    anchored_residuals_check,
+    first_stage,
+    first_stage_check,
+)
+from estimation.measures import MEASURES
+from estimation.readouts import decomposition, in_natural_units
+from estimation.results import Analysis, AnchoredResiduals, Check, Estimate, FirstStage, Holdout
+from estimation.sample import pick, prepare, published_with_levels, with_model
+from estimation.settings import PAPER_MODELS, Declarations, Model, Settings, Specification
+from estimation.verdicts import not_testable
 
 __all__ = ["analyse", "estimate", "holdout"]
 
 _DEFAULT_SETTINGS = Settings()
 _NOTHING_DECLARED = Declarations()
+_NO_ANCHOR = Declined("no_anchor", "The model needs an anchor, and the analysis has none to use.")
+_PAPERS_SETTINGS = ("selection", "penalty_weight", "integration")
 
 
 def estimate(
@@ -28,13 +53,32 @@ def estimate(
     anchor: Anchor | None,
     registry: Registry | None,
     settings: Settings = _DEFAULT_SETTINGS,
+    declarations: Declarations = _NOTHING_DECLARED,
+    *,
+    progress: Progress | None = None,
 ) -> Estimate:
-    """Fit one model to the published contrasts, or decline with a reason.
+    """Fit one model to a literature, or decline with a reason.
 
-    This runs no sensitivity analysis, so `analyse` may still decline what it reports. Faulty
-    arrays or settings raise `InvalidInput`.
+    This runs no sensitivity analysis, so `analyse` may still decline what it reports.
+
+    Args:
+        `contrasts`: the published trials' effects and SEs, with any recovered trials marked.
+        `anchor`: the target population's untreated outcome, in the unit of the control means. It
+            may be None under the robust model or `selection_only`.
+        `registry`: how many registered trials have a result. Without it the fit is declined.
+        `settings`: the model, the interval's level, the bootstrap draws and the seed.
+        `declarations`: what the data cannot show, such as the MCID or that the anchor is unfit.
+        `progress`: called during long work with a stage's name and its share done, from 0 to 1.
+
+    Returns:
+        An `Estimate`, on the scale of `contrasts.effect`.
+
+    Raises:
+        InvalidInput: the arrays or settings are faulty, or one of the paper's models was given an
+            anchor in another unit than the control means.
     """
-    return gated_fit(Dataset(contrasts, anchor, registry), settings).result
+    dataset = Dataset(contrasts, anchor, registry)
+    return fit_primary(Request(dataset, settings, declarations, progress or no_progress)).result
 
 
 def analyse(
@@ -43,67 +87,53 @@ def analyse(
     registry: Registry | None,
     settings: Settings = _DEFAULT_SETTINGS,
     declarations: Declarations = _NOTHING_DECLARED,
+    *,
+    progress: Progress | None = None,
 ) -> Analysis:
-    """Fit all three models, run every check on the primary one, and answer the five questions.
+    """Fit a model and the paper's three beside it, run every check, and answer the five questions.
 
-    A declined analysis has a reason and no corrected number. Faulty arrays or settings raise
-    `InvalidInput`.
+    Args:
+        `contrasts`: the published trials' effects and SEs, with any recovered trials marked.
+        `anchor`: the target population's untreated outcome, in the unit of the control means. It
+            may be None under the robust model or `selection_only`.
+        `registry`: how many registered trials have a result. Without it the analysis is declined,
+            though the robust model still gives its curve across rates.
+        `settings`: the leading model, the interval, the threshold and the ranges to vary.
+        `declarations`: what the data cannot show, such as the MCID and the rate's source.
+        `progress`: called during long work with a stage's name and its share done, from 0 to 1.
+
+    Returns:
+        An `Analysis`, on the scale of `contrasts.effect`. A declined one has a reason and no
+        estimate.
+
+    Raises:
+        InvalidInput: as for `estimate`.
     """
-    dataset = Dataset(contrasts, anchor, registry)
-    if settings.specification.selection_only:
-        anchor = None
     if settings.class_covariate is not None:
         influence.treatment_classes(contrasts, settings.class_covariate)
-    ruled_out = declared_obstacle(anchor, declarations) if anchor else None
-    primary = gated_fit(dataset, settings, ruled_out)
-    case = primary.case
-    if case is None:
-        return _assemble(dataset, settings, declarations, primary)
-    assert registry is not None
-
-    traced = [] if anchor is None else [sensitivity.exclusion_curve(case)]
-    if traced and traced[0][0].verdict == "fail":
-        return _assemble(dataset, settings, declarations, _reversed(primary, case, traced[0][1]))
-    refitted, models = [], [primary.result]
-    falsification, strata = registry_falsification(
-        dataset, case.specification, case.sample, case.fit, settings.seed
-    )
-    one_out, most_influential, leave_one_out = influence.leave_one_trial_out(case)
-    checks = [falsification]
-    if anchor is not None:
-        models = every_model(case, primary.result)
-        checks.append(refits.model_agreement(case, models))
-        checks.append(anchor_test(dataset, case.specification, case.sample))
-        traced += [sensitivity.anchor_curve(case, anchor, moment) for moment in ("mean", "sd")]
-        refitted += [
-            refits.shared_control(case),
-            refits.native_scale(case, anchor),
-            refits.baseline_instrument(case, anchor),
-        ]
-    traced.append(sensitivity.rate_curve(case, registry, declarations))
-    refitted += [
-        influence.leave_one_class_out(case),
-        (one_out, most_influential),
-        influence.trimming(case),
-    ]
-    if anchor is not None:
-        refitted.append(refits.ablation(case, primary.result))
-    checks += [check for check, _ in (*traced, *refitted)]
-    checked = replace(primary, checks=(*primary.checks, *checks))
-    return replace(
-        _assemble(dataset, settings, declarations, checked, models),
-        conclusion=case.claim.conclusion,
-        starts=case.fit.starts,
-        strata=strata,
-        curves=tuple(curve for _, curve in traced),
-        refits=tuple(row for _, rows in refitted for row in rows),
-        leave_one_out=leave_one_out,
-        trial_effects=case.fit.trial_effects,
-    )
+    dataset = Dataset(contrasts, anchor, registry)
+    request = Request(dataset, settings, declarations, progress or no_progress)
+    primary = fit_primary(request)
+    if primary.case is None:
+        return _declined(request, primary)
+    return _checked(request, primary, primary.case)
 
 
 def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> Holdout:
-    """Set an estimate from the published contrasts against recovered ones that it never saw."""
+    """Set an estimate against unpublished trials that it never saw.
+
+    Args:
+        `result`: what `estimate` or `analyse` returned for `published`.
+        `published`: the contrasts that were fitted.
+        `unpublished`: the contrasts held out, with effects on the same scale.
+
+    Returns:
+        A `Holdout`: the random-effects mean of both sets together, that of the unpublished alone,
+        and whether the interval holds the first. Under the robust model that is the interval for
+        all trials, never the target's.
+    """
+    if np.size(published.effect) != result.k:
+        published = pick(published, ~recovered_rows(published))
     if np.size(published.effect) != result.k:
         raise InvalidInput(
             f"the estimate rests on {result.k} contrasts, not these {np.size(published.effect)}: "
@@ -114,7 +144,7 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
     effect = [numbers(each, "effect") for each in (published, unpublished)]
     se = [numbers(each, "se", positive=True) for each in (published, unpublished)]
     benchmark = pooled_effect(np.concatenate(effect), np.concatenate(se), result.level)
-    interval = result.interval
+    interval = (result.all_trials or result).interval
     return Holdout(
         benchmark=benchmark,
         unpublished=pooled_effect(effect[1], se[1], result.level),
@@ -124,46 +154,289 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
     )
 
 
-def _reversed(primary: GatedFit, case: Case, curve: Curve) -> GatedFit:
-    """The fourth refusal of S16. The tipping point is all that is kept of the curve."""
-    coupling = sensitivity.nearest_tipping_point(curve)
-    where = f"for ρ within ±{case.settings.exclusion_limit:g}"
-    if coupling is not None:
-        odds = sensitivity.odds_per_sd(abs(coupling))
-        where = f"{odds:.2f}-fold per anchor SD (ρ = {coupling:z.2f})"
+@dataclass(frozen=True)
+class _Levels:
+    """What the published control levels show, or the checks that say why they show nothing."""
+
+    checks: tuple[Check, ...] = ()
+    first_stage: FirstStage | None = None
+    residuals: AnchoredResiduals | None = None
+
+
+@dataclass(frozen=True)
+class Primary:
+    """One model's result, with the checks that come with a fit. A declined one has no `case`."""
+
+    result: Estimate
+    checks: tuple[Check, ...]
+    levels: _Levels
+    case: Case | None = None
+
+
+def fit_primary(request: Request) -> Primary:
+    """Fit the request's model, and add to its result what every estimator shares."""
+    estimator, settings = ESTIMATOR_OF[request.specification.model], request.settings
+    request, mismatch, unit_warnings = _admitted(request)
+    fitted = estimator.fit(request)
+    levels = _control_levels(request)
+    stage = levels.first_stage
+    result = replace(fitted.result, first_stage_f=stage.f if stage else None)
+    if isinstance(fitted, Unfitted):
+        return Primary(result, (*levels.checks, *fitted.checks), levels)
+
+    case = Case(request, estimator, fitted)
+    anchor = case.target_anchor
+    checks = (*(levels.checks if anchor else ()), *fitted.checks)
+    warnings = (
+        *(anchor_cautions(anchor, settings) if anchor else ()),
+        *result.warnings,
+        *_unused_settings(request.specification),
+        *(check.explanation for check in checks if check.verdict in ("warn", "fail")),
+        *unit_warnings,
+    )
+    result = replace(
+        result,
+        interval=result.interval if settings.draws else None,
+        target_withheld=mismatch or result.target_withheld,
+        warnings=warnings,
+    )
+    if result.all_trials:
+        result = replace(result, decomposition=decomposition(result, result.all_trials.estimate))
+    better = (request.dataset.anchor or request.declarations).better
+    return Primary(in_natural_units(result, case.scales, better), checks, levels, case)
+
+
+def _admitted(request: Request) -> tuple[Request, str | None, list[str]]:
+    """Return the request as its estimator may use it, any mismatch of units, and warnings."""
+    specification, (contrasts, anchor, registry) = request.specification, request.dataset
+    estimator = ESTIMATOR_OF[specification.model]
+    if not estimator.uses_recovered and (recovered := recovered_rows(contrasts)).any():
+        contrasts = pick(contrasts, ~recovered)
+        request = replace(request, dataset=Dataset(contrasts, anchor, registry))
+    if anchor is None:
+        return request, None, []
+    unit = request.declarations.unit or ""
+    try:
+        return request, None, scale_warnings(contrasts, anchor, specification.instrument, unit)
+    except AnchorOutOfScale as error:
+        if estimator.needs_anchor:
+            raise
+        mismatch = str(error)
+    unanchored = replace(specification, selection_only=True, target_mean=None, coupling=0.0)
+    request = replace(
+        request,
+        settings=replace(request.settings, specification=unanchored),
+        declarations=replace(request.declarations, better=anchor.better),
+    )
+    return request, mismatch, [mismatch]
+
+
+def _control_levels(request: Request) -> _Levels:
+    specification, estimator = request.specification, ESTIMATOR_OF[request.specification.model]
+    if request.dataset.anchor is None:
+        return _Levels()
+
+    def untestable(why: str) -> _Levels:
+        return _Levels(tuple(not_testable(n, why) for n in ("first_stage", "anchored_residuals")))
+
+    dataset = published_with_levels(request.dataset, specification.instrument)
+    contrasts = dataset.contrasts
+    if MEASURES[contrasts.measure].is_binary:
+        return untestable(
+            "A control arm's risk is too noisy, and too much part of its effect, for this check."
+        )
+    try:
+        declined = (
+            no_control_levels(contrasts, specification.instrument)
+            if np.size(contrasts.effect)
+            else None
+        )
+        declined = too_few_trials(contrasts, specification, estimator.fewest_trials) or declined
+        if declined:
+            return untestable(declined.reason)
+        sample = prepare(dataset, specification)
+    except InvalidInput as error:  # the rows with control levels may be too few, or too alike
+        return untestable(f"The control levels cannot be examined: {error}.")
+    stage = first_stage(sample)
+    checks = first_stage_check(stage, gated=estimator.gated), anchored_residuals_check(sample)
+    return _Levels(checks, stage, anchored_residuals(sample))
+
+
+def _unused_settings(specification: Specification) -> list[str]:
+    changed = [
+        n for n in _PAPERS_SETTINGS if getattr(specification, n) != getattr(Specification, n)
+    ]
+    if specification.model in PAPER_MODELS or not changed:
+        return []
+    return [f"The robust model ignores {' and '.join(changed)}, which only the paper's models use."]
+
+
+def _checked(request: Request, primary: Primary, case: Case) -> Analysis:
+    """Run every check on a reported fit."""
+    anchor, registry, settings = case.target_anchor, request.dataset.registry, request.settings
+    assert registry is not None
+    done = _counter(request.progress, "Checks", steps=7)
+    traced = [sensitivity.exclusion_curve(case)] if anchor else []
+    if traced and traced[0].check.verdict == "fail" and case.estimator.gated:
+        return _declined(request, _reversed(primary, case, traced[0]))
+    done()
+    models = every_model(case, primary.result)
+    done()
+    traced += _anchor_curves(case, anchor) if anchor else []
+    traced.append(sensitivity.rate_curve(case, registry))
+    rate_curve = traced[-1].curve
+    if recovered_rows(case.contrasts).any():
+        traced.append(sensitivity.posting_curve(case))
+    done()
+    refitted = case.fitted.further_checks()
+    done()
+    if anchor:
+        refitted += [refits.native_scale(case, anchor), refits.baseline_instrument(case, anchor)]
+    done()
+    one_out, leave_one_out = influence.leave_one_trial_out(case)
+    refitted += [influence.leave_one_class_out(case), one_out, influence.trimming(case)]
+    done()
+    falsification, strata = registry_falsification(case)
+    done()
+
+    checks = [falsification, *(each.check for each in traced), *(each.check for each in refitted)]
+    if len(models) > 1:
+        checks.append(refits.model_agreement(case, models))
+    rows = {each.check.name: each.refits for each in refitted}
+    return _assemble(
+        request,
+        replace(primary, checks=(*primary.checks, *checks)),
+        rate_curve.fitted_at,
+        conclusion=case.claim.conclusion,
+        models=tuple(models),
+        starts=case.fitted.starts,
+        strata=strata,
+        curves=tuple(each.curve for each in traced),
+        refits=tuple(
+            row for topic in checks_of(primary.result.model) for row in rows.get(topic.name, ())
+        ),
+        leave_one_out=leave_one_out,
+        trial_effects=case.fitted.trial_effects,
+        tipping_rate=sensitivity.tipping_rate(rate_curve, settings.threshold),
+        importance=importance(case, traced, models),
+    )
+
+
+def _counter(progress: Progress, stage: str, steps: int) -> Callable[[], None]:
+    """Return a function to call after each step of a stage."""
+    shares = iter(np.linspace(0, 1, steps + 1).tolist())
+    progress(stage, next(shares))
+    return lambda: progress(stage, next(shares))
+
+
+def _anchor_curves(case: Case, anchor: Anchor) -> list[Traced]:
+    mean = sensitivity.anchor_curve(case, anchor, "mean")
+    if MEASURES[case.contrasts.measure].is_binary:
+        return [mean]
+    return [mean, sensitivity.anchor_curve(case, anchor, "sd")]
+
+
+def every_model(case: Case, primary: Estimate) -> list[Estimate]:
+    """Return the paper's three models, or the primary one alone if it is `selection_only`."""
+    request = replace(case.request, progress=no_progress)
+    if case.specification.model not in PAPER_MODELS:
+        return [_beside(request, model) for model in PAPER_MODELS]
+    if request.dataset.anchor is None:
+        return [primary]
+    return [
+        primary if model == primary.model else fit_primary(_under(request, model)).result
+        for model in PAPER_MODELS
+    ]
+
+
+def _under(request: Request, model: Model) -> Request:
+    specification = with_model(replace(request.specification, selection_only=False), model)
+    return replace(request, settings=replace(request.settings, specification=specification))
+
+
+def _beside(request: Request, model: Model) -> Estimate:
+    """Fit one of the paper's models beside the robust one, on the rows that it can read."""
+    settings = request.settings
+    request = replace(
+        _under(request, model),
+        dataset=published_with_levels(request.dataset, request.specification.instrument),
+    )
+    if not settings.model_intervals:
+        request = replace(request, settings=replace(request.settings, draws=0))
+    if request.dataset.anchor is None and not MEASURES[request.dataset.contrasts.measure].is_binary:
+        return request.uncorrected(_NO_ANCHOR)
+    try:
+        return fit_primary(request).result
+    except InvalidInput as error:  # the robust model asks less of a table
+        return request.uncorrected(
+            Declined("invalid_input", f"The model cannot be fitted: {error}.")
+        )
+
+
+def _reversed(primary: Primary, case: Case, exclusion: Traced) -> Primary:
+    """Decline a conclusion that the exclusion curve reverses. Only its tipping point is kept."""
+    coupling = sensitivity.nearest_tipping_point(exclusion.curve)
+    odds = sensitivity.odds_per_sd(
+        case.settings.exclusion_limit if coupling is None else abs(coupling)
+    )
     reason = (
         f"The estimate would cross the threshold of {case.claim.threshold:g} if the control level "
-        f"itself changed the odds of publication {where}, which is within the plausible range."
+        f"itself changed the odds of publication {odds:.2f}-fold per anchor SD, which is within "
+        "the plausible range."
     )
-    obstacle = Obstacle("exclusion_reversal", reason)
+    result = case.request.uncorrected(Declined("exclusion_reversal", reason))
     # The bounds check quotes parameters.
     kept = [check for check in primary.checks if check.name != "bounds"]
-    return GatedFit(
-        declined(case.dataset, case.settings, primary.screening, obstacle),
-        primary.screening,
+    return Primary(
+        replace(result, first_stage_f=primary.result.first_stage_f),
         (*kept, Check("exclusion", "fail", reason, coupling, "tipping point")),
+        primary.levels,
     )
 
 
-def _assemble(
-    dataset: Dataset,
-    settings: Settings,
-    declarations: Declarations,
-    gated: GatedFit,
-    models: Sequence[Estimate] = (),
-) -> Analysis:
-    result, screening = gated.result, gated.screening
-    why = NO_ANCHOR if result.status == "reported" else "Not given, as the analysis was declined."
-    checks = {topic.name: not_testable(topic.name, why) for topic in CHECKS}
-    checks |= {check.name: check for check in gated.checks}
-    shared: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
-    sample = screening.sample if screening.first_stage else None
-    return Analysis(
-        **shared,
-        threshold=settings.threshold,
-        questions=answer_questions(dataset, settings, declarations, result, checks, models),
-        models=tuple(models),
-        checks=tuple(checks.values()),
-        first_stage=screening.first_stage,
-        anchored_residuals=anchored_residuals(sample) if sample else None,
+def _declined(request: Request, primary: Primary) -> Analysis:
+    registry, estimator = request.dataset.registry, ESTIMATOR_OF[request.specification.model]
+    if primary.result.refusal != "no_registry_rate":
+        rate = registry.retrievable / registry.registered if registry else None
+        return _assemble(request, primary, rate)
+    traced = sensitivity.curve_without_count(estimator, _admitted(request)[0])
+    if traced is None:
+        return _assemble(request, primary, None)
+    return _assemble(
+        request,
+        replace(primary, checks=(*primary.checks, traced.check)),
+        None,
+        curves=(traced.curve,),
+        tipping_rate=sensitivity.tipping_rate(traced.curve, request.settings.threshold),
     )
+
+
+def _assemble(request: Request, primary: Primary, rate: float | None, **found: Any) -> Analysis:
+    """List the model's checks, with a reason for each that was not run, and add the questions."""
+    result, given = primary.result, {check.name: check for check in primary.checks}
+    checks = tuple(
+        given.get(topic.name) or not_testable(topic.name, _why_not_run(topic.name, result))
+        for topic in checks_of(result.model)
+    )
+    analysis = Analysis(
+        **{field.name: getattr(result, field.name) for field in fields(result)},
+        **found,
+        threshold=request.settings.threshold,
+        questions=(),
+        checks=checks,
+        first_stage=primary.levels.first_stage,
+        anchored_residuals=primary.levels.residuals,
+    )
+    return replace(analysis, questions=answer_questions(request, analysis, rate))
+
+
+def _why_not_run(check: str, result: Estimate) -> str:
+    if result.status == "declined":
+        return "Not given, as the analysis was declined."
+    if check == "posting":
+        return "No unpublished trial was recovered from the registry."
+    if result.target_withheld:
+        return "This is about the figure for the target population, which is withheld."
+    if check == "anchor_sd" and result.target:
+        return "The anchor of a binary outcome is a risk, with no SD of its own."
+    return NO_ANCHOR

@@ -206,12 +206,19 @@ def wilson_interval(successes: float, trials: int, level: float = 0.95) -> Inter
     return max(centre - half, 0.0), min(centre + half, 1.0)
 
 
+def named_trials(contrasts: Contrasts, rows: NDArray) -> str:
+    """Name the first few trials that those rows belong to, and count the rest."""
+    trials = np.unique(np.asarray(contrasts.trial).astype(str)[rows])
+    named = ", ".join(f"'{trial}'" for trial in trials[:_TRIALS_NAMED])
+    more = f" and {len(trials) - _TRIALS_NAMED} more" if len(trials) > _TRIALS_NAMED else ""
+    return f"trial {named}{more}"
+
+
 def refuse_rows(contrasts: Contrasts, faulty: NDArray, problem: str) -> None:
+    """Raise `InvalidInput` that names the trials, if any row is `faulty`."""
     if faulty.any():
-        trials = np.unique(np.asarray(contrasts.trial).astype(str)[faulty])
-        named = ", ".join(f"'{trial}'" for trial in trials[:_TRIALS_NAMED])
-        more = f" and {len(trials) - _TRIALS_NAMED} more" if len(trials) > _TRIALS_NAMED else ""
-        raise InvalidInput(f"{problem} in trial {named}{more}: correct it or leave the row out")
+        where = named_trials(contrasts, faulty)
+        raise InvalidInput(f"{problem} in {where}: correct it or leave the row out")
 
 
 def numbers(
@@ -298,8 +305,13 @@ def pool_control_means(
     return pooled[""] if contrasts.anchor_group is None else pooled
 
 
+def level_column(time_point: TimePoint) -> str:
+    """Return the field of `Contrasts` that holds the control arms' means at that time point."""
+    return "baseline_mean" if time_point == "baseline" else "control_mean"
+
+
 def control_levels(contrasts: Contrasts, time_point: TimePoint) -> NDArray:
-    return numbers(contrasts, "baseline_mean" if time_point == "baseline" else "control_mean")
+    return numbers(contrasts, level_column(time_point))
 
 
 def pooling_weights(contrasts: Contrasts, pooled_by: Pooling, time_point: TimePoint) -> NDArray:

@@ -3,10 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from numpy.typing import NDArray
-
 from estimation.data import Interval, MeasureName
-from estimation.settings import Model, Selection
 
 Verdict = Literal["pass", "warn", "fail", "not_testable"]
 
@@ -81,12 +78,13 @@ class Curve:
     """The estimate as one assumption varies.
 
     The verdict rests on `plausible_range`; points outside it belong to a wider default span.
-    A tipping point is a value at which the estimate crosses the threshold.
+    A tipping point is a value at which the estimate crosses the threshold. `fitted_at` is None
+    on the rate curve of an analysis that has no count.
     """
 
     name: str
     label: str
-    fitted_at: float
+    fitted_at: float | None
     plausible_range: Interval
     range_source: Literal["declared", "default"]
     points: tuple[CurvePoint, ...]
@@ -128,17 +126,6 @@ class Start:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Component:
-    """One selection shape of an averaged fit."""
-
-    weight: float
-    estimate: float | None
-    parameters: dict[str, float]
-    converged: bool
-    at_bounds: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
 class SelectionProfile:
     """Publication against the test statistic, at the anchor and the mean covariates.
 
@@ -149,6 +136,11 @@ class SelectionProfile:
     relative: tuple[float, ...]
     probability: tuple[float, ...] | None
     band: tuple[Interval, ...] | None = None  # credible limits of `probability`
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether publication ignores the result, so that the fit corrects for no selection."""
+        return min(self.relative) > 1 - 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,71 +174,17 @@ class TrialEffect:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit:
-    """One ungated fit. Without a registry, or without convergence, it has no estimate.
-
-    `estimate` is Δ*; `deselected` is the corrected effect at the published composition.
-    `objective` is the penalized negative log-likelihood, less its constants. `start_spread` is
-    the range of Δ* over the starts that reached the optimum.
-    """
-
-    model: Model
-    selection: Selection
-    selection_only: bool
-    k: int
-    trials: int
-    estimate: float | None
-    deselected: float | None
-    objective: float | None
-    parameters: dict[str, float]
-    converged: bool
-    at_bounds: tuple[str, ...]
-    starts: tuple[Start, ...]
-    start_spread: float | None
-    components: dict[str, Component]
-    implied_rate: float | None
-    stratum_rates: dict[str, float]
-    fitted_strata: tuple[str, ...]
-    profile: SelectionProfile | None
-    heterogeneity: Heterogeneity | None
-    trial_effects: tuple[TrialEffect, ...]
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Refits:
-    """Many fits as arrays, one entry each. Every figure is NaN where `converged` is false.
-
-    The observed rates are the registry's, as that entry saw them. `refusals` gives the reason for
-    each entry that could not be fitted at all.
-    """
-
-    estimate: NDArray
-    deselected: NDArray
-    objective: NDArray
-    parameters: dict[str, NDArray]
-    converged: NDArray
-    at_bound: NDArray
-    implied_rate: NDArray
-    stratum_rates: dict[str, NDArray]
-    observed_rate: NDArray
-    observed_stratum_rates: dict[str, NDArray]
-    shape_weights: dict[str, NDArray]
-    refusals: dict[int, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, kw_only=True)
 class Bootstrap:
     """Percentile intervals from the draws that converged; None if too few did."""
 
     draws: int
     seed: int
     level: float
-    interval: tuple[float, float] | None
-    interval_with_anchor: tuple[float, float] | None
-    deselected_interval: tuple[float, float] | None
+    interval: Interval | None
+    interval_with_anchor: Interval | None
+    deselected_interval: Interval | None
     standard_error: float | None
-    parameter_intervals: dict[str, tuple[float, float]]
+    parameter_intervals: dict[str, Interval]
     mean_shape_weights: dict[str, float]
     failed: int
     at_bound: int
@@ -265,6 +203,9 @@ Refusal = Literal[
     "not_converged",
     "bootstrap_failed",
     "exclusion_reversal",
+    "no_anchor",
+    "binary_measure",
+    "invalid_input",
 ]
 
 
@@ -335,7 +276,8 @@ class Importance:
     """The effect against the minimal clinically important difference, in the outcome's unit.
 
     `mcid` has equal ends unless it was declared as a range. `place` is that of the whole interval,
-    on every scale. It is `secure` if no sensitivity curve, model or wider interval upsets it.
+    on every scale. It is `secure` if it is not open, and no
+    curve, model or wider interval upsets it.
     """
 
     mcid: Interval

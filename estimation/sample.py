@@ -14,16 +14,20 @@ from estimation.data import (
     Dataset,
     InvalidInput,
     Registry,
+    TimePoint,
     by_group,
     control_arms,
     control_levels,
     labels,
+    level_column,
     numbers,
     pool_control_means,
     pooling_weights,
+    recovered_rows,
     refuse_rows,
     required_labels,
 )
+from estimation.measures import MEASURES
 from estimation.settings import Model, Specification
 
 # The smallest model has five parameters.
@@ -36,7 +40,7 @@ Target = float | Mapping[str, float] | None
 
 
 @dataclass(frozen=True)
-class Design:
+class Covariates:
     """Columns (K, n) centred on their published means; `target` is NaN where undeclared.
 
     A category has one indicator per level after its first, named `covariate=level`.
@@ -64,7 +68,7 @@ def covariate_values(contrasts: Contrasts, name: str) -> NDArray:
 
 def build_design(
     values: Mapping[str, NDArray], names: Sequence[str], targets: Mapping[str, Target], size: int
-) -> Design:
+) -> Covariates:
     columns: dict[str, tuple[NDArray, float]] = {}
     for name in names:
         if len(np.unique(values[name])) < 2:
@@ -74,7 +78,7 @@ def build_design(
     raw = np.array([column for column, _ in columns.values()], dtype=float).reshape(-1, size).T
     centre = raw.mean(axis=0)
     target = np.array([target for _, target in columns.values()])
-    return Design(tuple(columns), raw - centre, target - centre)
+    return Covariates(tuple(columns), raw - centre, target - centre)
 
 
 def require_independent(columns: NDArray, what: str) -> None:
@@ -108,6 +112,10 @@ class Sample:
     `z`, `target_z` and `anchor_se` are in anchor SDs. `weight` is below 1 only for contrasts that
     share a control arm, and `pooling_weight` is set only for an internal anchor. `strata` are
     those that contrasts belong to; `fitted_strata` have their own intercept.
+
+    `control_error` is the SD that chance in the control arm adds to the effect. `anchor_figure`
+    numbers the anchor's distinct figures. `unit` is a typical size of an effect: 1 if effects are
+    standardized, and otherwise a figure that changes in step with the outcome's unit.
     """
 
     order: NDArray
@@ -120,15 +128,18 @@ class Sample:
     target_z: NDArray
     z_variance: NDArray
     inverse_control_n: NDArray
+    control_error: NDArray
     sampling_covariance: NDArray
     group: NDArray
     stratum: NDArray
     strata: tuple[str, ...]
     fitted_strata: tuple[str, ...]
-    outcome_design: Design
-    selection_design: Design
+    outcome_design: Covariates
+    selection_design: Covariates
     registry: Registry | None
+    unit: float
     anchor_se: NDArray | None = None
+    anchor_figure: NDArray | None = None
     pooling_weight: NDArray | None = None
 
     @property
@@ -156,7 +167,7 @@ def prepare(dataset: Dataset, specification: Specification) -> Sample:
         "stratum": labels(contrasts.stratum, size),
     }
     rows |= _control_rows(contrasts, anchor, rows["se"], specification)
-    rows["weight"] = _likelihood_weights(contrasts, rows["se"], specification)
+    rows["weight"] = _likelihood_weights(contrasts, rows, specification)
     names = (*specification.outcome_covariates, *specification.selection_covariates)
     covariates = {name: covariate_values(contrasts, name) for name in names}
     strata = tuple(name for name in np.unique(rows["stratum"]).tolist() if name)
@@ -177,6 +188,7 @@ def prepare(dataset: Dataset, specification: Specification) -> Sample:
         ),
         selection_design=build_design(covariates, specification.selection_covariates, {}, size),
         registry=registry,
+        unit=effect_unit(contrasts),
         **rows,
     )
     _require_identified(sample, specification)
@@ -187,7 +199,14 @@ def _control_rows(
     contrasts: Contrasts, anchor: Anchor | None, se: NDArray, specification: Specification
 ) -> dict[str, NDArray]:
     if specification.selection_only:
-        unused = ("z", "target_z", "z_variance", "inverse_control_n", "sampling_covariance")
+        unused = (
+            "z",
+            "target_z",
+            "z_variance",
+            "inverse_control_n",
+            "sampling_covariance",
+            "control_error",
+        )
         return dict.fromkeys(unused, np.zeros(len(se))) | {"group": np.zeros(len(se), dtype=int)}
     if anchor is None:
         raise InvalidInput("give an anchor, or set selection_only to fit without control means")
@@ -202,15 +221,16 @@ def _control_rows(
     )
     z_variance = np.where(np.isnan(arm_sd), 1, arm_sd / sd) ** 2 / arm_size
     sign = 0 if baseline else 1 if anchor.better == "lower" else -1
-    shared_error = np.minimum(arm_size**-0.5, _LARGEST_CORRELATION * se)
+    control_error = _control_error(contrasts, se, sd)
     target = anchor.mean if specification.target_mean is None else specification.target_mean
     rows = {
         "z": (levels - mean) / sd,
         "target_z": (by_group(target, groups, "target_mean")[group] - mean) / sd,
         "z_variance": z_variance,
         "inverse_control_n": 1 / arm_size,
-        "sampling_covariance": sign * np.sqrt(z_variance) * shared_error,
+        "sampling_covariance": sign * np.sqrt(z_variance) * control_error,
         "group": group,
+        "control_error": control_error,
     }
     if anchor.pooled_by is not None:
         rows["pooling_weight"] = pooling_weights(
@@ -218,16 +238,47 @@ def _control_rows(
         )
     elif anchor.se is not None:
         rows["anchor_se"] = by_group(anchor.se, groups, "the anchor SE")[group] / sd
+        rows["anchor_figure"] = _distinct_figures(anchor, groups)[group]
     return rows
 
 
-def _likelihood_weights(contrasts: Contrasts, se: NDArray, specification: Specification) -> NDArray:
+def _distinct_figures(anchor: Anchor, groups: NDArray) -> NDArray:
+    """Number the groups' anchor means from 0. A mean that groups share has one number."""
+    assert anchor.se is not None
+    if not isinstance(anchor.mean, Mapping):
+        return np.zeros(len(groups), dtype=int)
+    figures = [(on_scale(anchor.mean, group), on_scale(anchor.se, group)) for group in groups]
+    distinct = list(dict.fromkeys(figures))
+    return np.array([distinct.index(figure) for figure in figures])
+
+
+def _control_error(contrasts: Contrasts, se: NDArray, fallback_sd: NDArray) -> NDArray:
+    """Return the standard error of each control arm's mean, on the scale of the effects."""
+    sd = numbers(contrasts, "control_sd", positive=True, optional=True)
+    sd = np.where(np.isnan(sd), fallback_sd, sd)
+    person = MEASURES[contrasts.measure].from_native(sd, mean=np.nan, sd=sd, better="higher")
+    arm_size = numbers(contrasts, "control_n", positive=True)
+    return np.minimum(person * arm_size**-0.5, _LARGEST_CORRELATION * se)
+
+
+def effect_unit(contrasts: Contrasts) -> float:
+    """Return 1, or for mean differences the SD that a median trial of 100 people would imply."""
+    return 5 * float(np.median(numbers(contrasts, "se"))) if contrasts.measure == "md" else 1.0
+
+
+def _likelihood_weights(
+    contrasts: Contrasts, rows: Mapping[str, NDArray], specification: Specification
+) -> NDArray:
     """One over each contrast's summed correlation with the contrasts on its control arm."""
+    se, error = rows["se"], rows["control_error"]
     if not specification.shared_controls:
         return np.ones(len(se))
     arm = control_arms(contrasts, specification.instrument)
-    arm_size = numbers(contrasts, "control_n", positive=True)
-    loading = np.minimum(arm_size**-0.5 / se, _LARGEST_CORRELATION)
+    if not error.any():
+        # With no anchor to lend an SD, an arm that gives none has half of its contrast's variance.
+        arm_size = numbers(contrasts, "control_n", positive=True)
+        error = _control_error(contrasts, se, se * np.sqrt(arm_size / 2))
+    loading = error / se
     ascending = np.argsort(loading)
     arm_total = np.bincount(arm[ascending], loading[ascending])[arm]
     return 1 / (1 + loading * (arm_total - loading))
@@ -274,15 +325,31 @@ def _require_identified(sample: Sample, specification: Specification) -> None:
 PerScale = float | Mapping[str, float]
 
 
-def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> Dataset:
-    """Those contrasts alone. An anchor pooled from the control arms moves with their mean."""
-    contrasts, anchor, registry = dataset
+def pick(contrasts: Contrasts, rows: NDArray) -> Contrasts:
+    """Return the contrasts that `rows`, a mask or indices, picks out."""
     columns: dict[str, Any] = {name: _take(each, rows) for name, each in contrasts.columns.items()}
-    kept = replace(
-        contrasts,
-        **columns,
-        covariates={name: _take(column, rows) for name, column in contrasts.covariates.items()},
+    covariates = {name: _take(column, rows) for name, column in contrasts.covariates.items()}
+    return replace(contrasts, **columns, covariates=covariates)
+
+
+def published_with_levels(dataset: Dataset, instrument: TimePoint) -> Dataset:
+    """Return the rows that the paper's models can read: published, with a control level and size.
+
+    If no row has those, all published rows are returned, for a screen to say what they lack.
+    """
+    contrasts = dataset.contrasts
+    published = ~recovered_rows(contrasts)
+    level, size = (
+        numbers(contrasts, n, optional=True) for n in (level_column(instrument), "control_n")
     )
+    complete = published & ~np.isnan(level + size)
+    return dataset._replace(contrasts=pick(contrasts, complete if complete.any() else published))
+
+
+def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> Dataset:
+    """Keep those contrasts alone. An anchor pooled from the control arms moves with their mean."""
+    contrasts, anchor, registry = dataset
+    kept = pick(contrasts, rows)
     if anchor and anchor.pooled_by and rows.any() and not specification.selection_only:
         now, before = (
             pool_control_means(each, anchor.pooled_by, specification.instrument)

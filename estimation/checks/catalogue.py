@@ -16,9 +16,25 @@ CHECKS = (
         "Mechanical relevance",
         "The first stage is more than sampling error shared by the effect and the control mean.",
     ),
-    Topic("multi_start", "Multi-start agreement", "Dispersed starts reach the same optimum."),
+    Topic(
+        "multi_start",
+        "Multi-start agreement",
+        "Searches from dispersed starts reach the same optimum.",
+    ),
     Topic("bounds", "Parameters at bounds", "No parameter is held back by a bound of the search."),
     Topic("bootstrap", "Bootstrap", "Nearly all bootstrap draws give a fit."),
+    Topic("convergence", "Convergence", "The posterior is computed precisely enough to report."),
+    Topic(
+        "posterior_predictive",
+        "Posterior predictive check",
+        "The published results look like those that the fitted model would produce.",
+    ),
+    Topic("prior_sensitivity", "Prior sensitivity", "The conclusion holds under other priors."),
+    Topic(
+        "slope_transport",
+        "Mildest and most severe trials",
+        "The other trials' slope predicts the effects in the mildest and most severe patients.",
+    ),
     Topic(
         "model_agreement",
         "Model agreement",
@@ -52,6 +68,11 @@ CHECKS = (
         "The conclusion holds over the range of the registry rate.",
     ),
     Topic(
+        "posting",
+        "Posting curve",
+        "The conclusion holds if unpublished trials post results according to what they found.",
+    ),
+    Topic(
         "shared_control",
         "Shared control arms",
         "The conclusion holds when contrasts that share a control arm are correlated.",
@@ -63,8 +84,8 @@ CHECKS = (
     ),
     Topic(
         "baseline_instrument",
-        "Baseline instrument",
-        "The conclusion holds with the control arm's baseline as the instrument.",
+        "Baseline as control level",
+        "The conclusion holds with the control arm's baseline as the control level.",
     ),
     Topic(
         "leave_one_class_out",
@@ -94,7 +115,7 @@ QUESTIONS = (
     Topic(
         "first_stage_relevance",
         "First-stage relevance",
-        "Does the control level say enough about the effect to serve as an instrument?",
+        "Do the trials show how the effect moves with the control level?",
     ),
     Topic(
         "exclusion_sensitivity",

@@ -1,15 +1,25 @@
 """The estimate without one trial, one class of treatment, or the most outlying trials."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.checks.first_stage import WEAK_BELOW, f_without_trial, outlyingness, shown_f
-from estimation.checks.refits import Outcome, gated_refit, judge_refits
-from estimation.checks.verdicts import Case, counted, not_testable
-from estimation.data import Contrasts, InvalidInput, labels
-from estimation.estimators.likelihood.refit import refit
-from estimation.results import Check, LeaveOneOut, Refit
-from estimation.sample import Sample, in_input_order, keep_rows
+from estimation.checks.case import Case
+from estimation.data import (
+    Contrasts,
+    InvalidInput,
+    labels,
+    numbers,
+    recovered_rows,
+    required_labels,
+)
+from estimation.estimators.interface import Checked, LeftOut
+from estimation.first_stage import WEAK_BELOW, shown_f
+from estimation.results import Check, LeaveOneOut
+from estimation.sample import build_design, covariate_values
+from estimation.verdicts import counted, not_testable
 
 # Refitting without every trial would take time in the square of their number.
 MOST_TRIALS_REFITTED = 200
@@ -17,6 +27,7 @@ _TRIALS_LISTED = 5
 _MOST_CLASSES = 50
 _TRIMS = (1, 2, 3, 4, 6, 8)
 _LARGEST_TRIMMED_SHARE = 0.2
+_TOO_FEW_TO_TRIM = 5
 
 
 def treatment_classes(contrasts: Contrasts, covariate: str) -> NDArray:
@@ -33,101 +44,145 @@ def treatment_classes(contrasts: Contrasts, covariate: str) -> NDArray:
     return classes
 
 
-def leave_one_class_out(case: Case) -> Outcome:
+def leave_one_class_out(case: Case) -> Checked:
     name, covariate = "leave_one_class_out", case.settings.class_covariate
     if covariate is None:
-        return not_testable(name, "No class_covariate names the classes of treatment."), ()
-    classes = treatment_classes(case.dataset.contrasts, covariate)
+        return Checked(not_testable(name, "No class_covariate names the classes of treatment."))
+    classes = treatment_classes(case.contrasts, covariate)
     levels = sorted(set(classes.tolist()) - {""})
     if len(levels) < 2:
-        return not_testable(name, f"The covariate '{covariate}' has fewer than two classes."), ()
-    rows = [
-        _without(case, name, f"Without {level}", classes == level, with_interval=False)
-        for level in levels
-    ]
-    return judge_refits(case, f"Without any one of the {len(levels)} classes", rows)
+        why = f"The covariate '{covariate}' has fewer than two classes."
+        return Checked(not_testable(name, why))
+    omissions = {f"Without {level}": classes == level for level in levels}
+    return _without(case, name, f"Without any one of the {len(levels)} classes", omissions)
 
 
-def trimming(case: Case) -> Outcome:
-    """Trials are ranked once, by their largest studentized residual (Table S10)."""
-    sample = case.sample
-    ranking = _ranked(sample, np.abs(outlyingness(sample).residual))
-    cluster = in_input_order(sample, sample.cluster)
-    trims = [count for count in _TRIMS if count <= _LARGEST_TRIMMED_SHARE * sample.trials]
-    rows = [
-        _without(
-            case,
-            "trimming",
-            f"Without {counted(count, 'most outlying trial')}",
-            np.isin(cluster, ranking[:count]),
-        )
+def trimming(case: Case) -> Checked:
+    """Leave out the 1 to 8 trials with the largest studentized residuals, ranked once."""
+    names, trial = _trials(case)
+    ranking = _ranked(trial, np.abs(outlyingness(case).residual))
+    trims = [count for count in _TRIMS if count <= _LARGEST_TRIMMED_SHARE * len(names)]
+    if len(names) <= _TOO_FEW_TO_TRIM:
+        return Checked(not_testable("trimming", "There are too few trials to leave any out."))
+    omissions = {
+        f"Without {counted(count, 'most outlying trial')}": np.isin(trial, ranking[:count])
         for count in trims
-    ]
-    return judge_refits(case, f"Without up to {trims[-1]} of the most outlying trials", rows)
+    }
+    opening = f"Without up to {trims[-1]} of the most outlying trials"
+    return _without(case, "trimming", opening, omissions, intervals=True)
 
 
-def leave_one_trial_out(case: Case) -> tuple[Check, tuple[Refit, ...], LeaveOneOut | None]:
-    name, sample = "leave_one_trial_out", case.sample
-    omitted = _most_suspect(case)[:MOST_TRIALS_REFITTED]
-    kept = in_input_order(sample, sample.cluster) != omitted[:, None]
-    estimates = refit(case.dataset, case.specification, weights=kept.astype(float)).estimate
-    fitted = np.flatnonzero(~np.isnan(estimates))
-    if not fitted.size:
-        return Check(name, "warn", "Without any one trial, no refit converged."), (), None
-    names = np.unique(sample.trial)[omitted]
+def leave_one_trial_out(case: Case) -> tuple[Checked, LeaveOneOut | None]:
+    """Refit without each trial, or without each of the 200 that are most likely to matter."""
+    name, (all_names, trial) = "leave_one_trial_out", _trials(case)
+    omitted = _most_suspect(case, trial)[:MOST_TRIALS_REFITTED]
+    names, left_out = all_names[omitted], trial == omitted[:, None]
+    attempts = case.fitted.refit(LeftOut(left_out))
+    found = {at: each.estimate for at, each in enumerate(attempts) if each.estimate is not None}
+    if not found:
+        return Checked(Check(name, "warn", "Without any one trial, no refit converged.")), None
     doubts = []
-    if fitted.size < omitted.size:
-        doubts.append(f"{counted(omitted.size - fitted.size, 'refit')} did not converge")
-    f: list[float] = []
-    if not case.specification.selection_only:
-        f = [f_without_trial(sample, cluster) for cluster in omitted]
-        if min(f) < WEAK_BELOW:
-            weakest = names[np.argmin(f)]
-            doubts.append(f"the first stage is weak without '{weakest}' (F = {shown_f(min(f))})")
-    by_change = fitted[np.argsort(-np.abs(estimates[fitted] - case.claim.estimate), kind="stable")]
+    if len(found) < len(attempts):
+        doubts.append(f"{counted(len(attempts) - len(found), 'refit')} gave no estimate")
+    f = [np.inf if each.first_stage_f is None else each.first_stage_f for each in attempts]
+    if min(f) < WEAK_BELOW:
+        weakest = names[np.argmin(f)]
+        doubts.append(f"the first stage is weak without '{weakest}' (F = {shown_f(min(f))})")
+    by_change = sorted(found, key=lambda at: -abs(found[at] - case.claim.estimate))
     rows = tuple(
-        Refit(
-            check=name,
-            label=f"Without {names[at]}",
-            k=int(kept[at].sum()),
-            estimate=float(estimates[at]),
-            first_stage_f=f[at] if f else None,
-        )
+        attempts[at].as_refit(name, f"Without {names[at]}", int((~left_out[at]).sum()))
         for at in by_change[:_TRIALS_LISTED]
     )
-    every = omitted.size == sample.trials
-    which = f"{sample.trials} trials" if every else f"{omitted.size} trials most likely to matter"
-    found = estimates[fitted].tolist()
+    every, estimates = len(names) == len(all_names), list(found.values())
     summary = LeaveOneOut(
-        trials=sample.trials,
-        refitted=omitted.size,
-        lowest=min(found),
-        highest=max(found),
+        trials=len(all_names),
+        refitted=len(names),
+        lowest=min(estimates),
+        highest=max(estimates),
         method="every trial refitted" if every else "the trials most likely to matter refitted",
     )
-    opening = f"Without any one of the {which}"
-    return case.claim.check(name, opening, found, " and ".join(doubts)), rows, summary
+    opening = (
+        f"Without any one of the {len(names)} trials{'' if every else ' most likely to matter'}"
+    )
+    return Checked(case.claim.check(name, opening, estimates, " and ".join(doubts)), rows), summary
 
 
 def _without(
-    case: Case, check: str, label: str, omitted: NDArray, *, with_interval: bool = True
-) -> Refit:
-    dataset = keep_rows(case.dataset, ~omitted, case.specification)
-    return gated_refit(case, check, label, dataset, case.specification, with_interval=with_interval)
+    case: Case, name: str, opening: str, omissions: Mapping[str, NDArray], intervals: bool = False
+) -> Checked:
+    """`omissions` gives each refit's label and the contrasts that it leaves out."""
+    left_out = LeftOut(np.array(list(omissions.values())), screened=True)
+    attempts = case.fitted.refit(left_out, intervals=intervals)
+    rows = tuple(
+        attempt.as_refit(name, label, int((~omitted).sum()))
+        for attempt, (label, omitted) in zip(attempts, omissions.items(), strict=True)
+    )
+    return Checked(case.claim.check_refits(opening, rows), rows)
 
 
-def _most_suspect(case: Case) -> NDArray:
-    """Trials by their best rank on any of the four ways in which one can move the fit."""
-    sample = case.sample
-    residual, pull = outlyingness(sample)
-    probability = np.array([each.publication_probability for each in case.fit.trial_effects])
-    signs = [np.abs(pull), np.abs(residual), -sample.effect / sample.se, -probability[sample.order]]
-    ranks = [np.argsort(_ranked(sample, sign)) for sign in signs]
+def _trials(case: Case) -> tuple[NDArray, NDArray]:
+    """Return the trials' names, and each contrast's index into them."""
+    names, trial = np.unique(required_labels(case.contrasts, "trial"), return_inverse=True)
+    return names, trial
+
+
+def _most_suspect(case: Case, trial: NDArray) -> NDArray:
+    """Order the trials by their best rank on any of four ways in which one can move the fit."""
+    residual, pull = outlyingness(case)
+    statistic = numbers(case.contrasts, "effect") / numbers(case.contrasts, "se")
+    probability = np.array([each.publication_probability for each in case.fitted.trial_effects])
+    signs = [np.abs(pull), np.abs(residual), -statistic, -probability]
+    ranks = [np.argsort(_ranked(trial, sign)) for sign in signs]
     return np.argsort(np.min(ranks, axis=0), kind="stable")
 
 
-def _ranked(sample: Sample, score: NDArray) -> NDArray:
-    """Trials from the highest score down, each taking that of its highest contrast."""
-    highest = np.full(sample.trials, -np.inf)
-    np.maximum.at(highest, sample.cluster, score)
+def _ranked(trial: NDArray, score: NDArray) -> NDArray:
+    """Order the trials from the highest score down, each taking that of its highest contrast."""
+    highest = np.full(trial.max() + 1, -np.inf)
+    np.maximum.at(highest, trial, score)
     return np.argsort(-highest, kind="stable")
+
+
+class Outlyingness(NamedTuple):
+    """Per contrast: its studentized residual, and its pull on the effect at the anchor."""
+
+    residual: NDArray
+    pull: NDArray
+
+
+def outlyingness(case: Case) -> Outlyingness:
+    """Fit a random-effects meta-regression, with the moment estimate of τ², to the contrasts."""
+    effect, se, design = (
+        numbers(case.contrasts, "effect"),
+        numbers(case.contrasts, "se"),
+        _design(case),
+    )
+    residual, leverage, _ = _weighted_fit(design, effect, se)
+    excess = residual @ residual - (len(effect) - leverage.sum())
+    tau2 = max(0.0, excess / ((1 - leverage) / se**2).sum())
+    residual, leverage, reach = _weighted_fit(design, effect, np.sqrt(se**2 + tau2))
+    slack = np.maximum(1 - leverage, 1e-9)
+    return Outlyingness(residual / np.sqrt(slack), reach * residual / slack)
+
+
+def _design(case: Case) -> NDArray:
+    """Return an intercept, with the control level and covariates where every contrast has them."""
+    contrasts, names = case.contrasts, case.specification.outcome_covariates
+    z = np.array([each.control_z for each in case.fitted.trial_effects], dtype=float)
+    columns = [np.ones(len(z))]
+    if not np.isnan(z).any():
+        columns.append(z)
+    if not recovered_rows(contrasts).any():
+        values = {name: covariate_values(contrasts, name) for name in names}
+        columns.append(build_design(values, names, {}, len(z)).columns)
+    return np.column_stack(columns)
+
+
+def _weighted_fit(
+    design: NDArray, effect: NDArray, sd: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Scaled residuals, leverages, and each scaled effect's coefficient in the intercept."""
+    scaled = design / sd[:, None]
+    inverse = np.linalg.pinv(scaled)
+    residual = effect / sd - scaled @ (inverse @ (effect / sd))
+    return residual, (scaled * inverse.T).sum(axis=1), inverse[0]

@@ -1,26 +1,17 @@
-"""The five questions of the paper's Box 3, and the refusals that rest on declarations (S16)."""
+"""The five questions that sum up an analysis, answered from its checks and the declarations."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from estimation.checks.convergence import finds_no_selection
-from estimation.checks.first_stage import Obstacle
-from estimation.checks.verdicts import not_testable
-from estimation.data import Anchor, Dataset, Registry
-from estimation.results import Check, Estimate, NativeEffect
-from estimation.settings import Declarations, Settings
+from estimation.data import Anchor
+from estimation.estimators.interface import NO_NATIVE_SCALE, Request
+from estimation.results import Analysis, Check, Estimate
+from estimation.settings import Settings
+from estimation.verdicts import as_clause, not_testable
 
-NO_ANCHOR = "The selection-only variant uses no anchor and no control means."
-_NO_NATIVE_SCALE = Obstacle(
-    "no_native_scale", "The outcome is declared to have no native scale that a clinician can read."
-)
+NO_ANCHOR = "The analysis uses no anchor and no control means."
 _NEARLY_COMPLETE = 0.9
 _SOURCES = {"audited": "an audit of the registry", "cited": "a cited source"}
-
-
-def declared_obstacle(anchor: Anchor, declarations: Declarations) -> Obstacle | None:
-    unreadable = _NO_NATIVE_SCALE if declarations.native_scale is False else None
-    return _anchor_obstacle(anchor, declarations) or unreadable
 
 
 def anchor_cautions(anchor: Anchor, settings: Settings) -> list[str]:
@@ -39,42 +30,23 @@ def anchor_cautions(anchor: Anchor, settings: Settings) -> list[str]:
     return cautions
 
 
-def answer_questions(
-    dataset: Dataset,
-    settings: Settings,
-    declarations: Declarations,
-    result: Estimate,
-    checks: Mapping[str, Check],
-    models: Sequence[Estimate],
-) -> tuple[Check, ...]:
-    anchor = None if settings.specification.selection_only else dataset.anchor
-    relevance = _gravest([checks["first_stage"], checks["mechanical_relevance"]])
+def answer_questions(request: Request, analysis: Analysis, rate: float | None) -> tuple[Check, ...]:
+    """Answer each question with the gravest of its checks. `rate` is the rate that was fitted."""
+    checks = {check.name: check for check in analysis.checks}
+    slope = _listed(checks, "first_stage", "mechanical_relevance", "slope_transport")
     answers = {
-        "credible_anchor": _credible_anchor(anchor, settings, declarations, checks),
-        "first_stage_relevance": relevance or checks["first_stage"],
+        "credible_anchor": _credible_anchor(request, analysis, checks),
+        "first_stage_relevance": _gravest(slope) or checks["first_stage"],
         "exclusion_sensitivity": checks["exclusion"],
-        "registry_calibration": _registry_calibration(
-            dataset.registry, declarations, checks, result.model, models
-        ),
-        "target_interpretation": _target_interpretation(anchor, declarations, result),
+        "registry_calibration": _registry_calibration(request, analysis, checks, rate),
+        "target_interpretation": _target_interpretation(request, analysis),
     }
     return tuple(replace(answer, name=name) for name, answer in answers.items())
 
 
-def _anchor_obstacle(anchor: Anchor, declarations: Declarations) -> Obstacle | None:
-    # An anchor pooled from the control arms claims no independence, as in the paper's benchmark.
-    if declarations.anchor_independent is False and anchor.pooled_by is None:
-        return Obstacle(
-            "anchor_not_independent",
-            "The anchor is declared not to be independent of these trials, so it adds nothing "
-            "from outside the published record.",
-        )
-    if declarations.anchor_trial_eligible is False:
-        return Obstacle(
-            "anchor_not_trial_eligible",
-            "The anchor is declared not to describe people who would be eligible for these trials.",
-        )
-    return None
+def _listed(checks: Mapping[str, Check], *names: str) -> list[Check]:
+    """Return those of the named checks that the analysis's model has."""
+    return [checks[name] for name in names if name in checks]
 
 
 def _gravest(checks: Iterable[Check]) -> Check | None:
@@ -83,51 +55,47 @@ def _gravest(checks: Iterable[Check]) -> Check | None:
     return min(alarms, key=lambda check: check.verdict != "fail", default=None)
 
 
-def _credible_anchor(
-    anchor: Anchor | None,
-    settings: Settings,
-    declarations: Declarations,
-    checks: Mapping[str, Check],
-) -> Check:
+def _credible_anchor(request: Request, analysis: Analysis, checks: Mapping[str, Check]) -> Check:
+    anchor, declarations, unfit = request.dataset.anchor, request.declarations, request.unfit_anchor
     if anchor is None:
         return not_testable("", NO_ANCHOR)
     residuals = checks["anchored_residuals"]
-    if obstacle := _anchor_obstacle(anchor, declarations):
-        return replace(residuals, verdict="fail", explanation=obstacle.reason)
-    cautions = anchor_cautions(anchor, settings)
+    if unfit and unfit != NO_NATIVE_SCALE:
+        return replace(residuals, verdict="fail", explanation=unfit.reason)
+    cautions = anchor_cautions(anchor, request.settings)
+    if analysis.target_withheld and not unfit:
+        cautions.insert(0, analysis.target_withheld)
     declared = {
         "is independent of these trials": declarations.anchor_independent,
         "describes trial-eligible people": declarations.anchor_trial_eligible,
     }
     if silent := [claim for claim, answer in declared.items() if answer is None]:
         cautions.append(f"It is not declared whether the anchor {' or '.join(silent)}.")
-    findings = [replace(residuals, verdict="warn", explanation=text) for text in cautions]
-    findings += [residuals, checks["anchor_test"]]
-    findings += [checks[n] for n in ("anchor_mean", "anchor_sd") if checks[n].verdict == "fail"]
+    grounds = [replace(residuals, verdict="warn", explanation=text) for text in cautions]
+    grounds += [residuals, *_listed(checks, "anchor_test")]
+    grounds += [checks[n] for n in ("anchor_mean", "anchor_sd") if checks[n].verdict == "fail"]
     text = "The anchor is declared independent and trial-eligible"
     if residuals.figure is not None:
         text += f", and published control means average {residuals.figure:+z.2f} SDs from it"
-    return _gravest(findings) or replace(residuals, verdict="pass", explanation=f"{text}.")
+    return _gravest(grounds) or replace(residuals, verdict="pass", explanation=f"{text}.")
 
 
 def _registry_calibration(
-    registry: Registry | None,
-    declarations: Declarations,
-    checks: Mapping[str, Check],
-    primary: str,
-    models: Sequence[Estimate],
+    request: Request, analysis: Analysis, checks: Mapping[str, Check], rate: float | None
 ) -> Check:
-    if registry is None:
+    declarations = request.declarations
+    if rate is None:
         return Check("", "fail", "There is no registry rate to fix the level of publication.")
-    rate = registry.retrievable / registry.registered
     falsification = checks["registry_falsification"]
-    findings = [falsification, checks["registry_rate"]]
+    grounds = [falsification, checks["registry_rate"]]
     if declarations.rate_source == "assumed":
         text = f"The publication rate of {rate:.0%} is assumed, not counted in a registry."
-        findings.insert(0, Check("", "warn", text, rate, "registry rate"))
-    if rate < _NEARLY_COMPLETE and (text := _unexplained_losses(rate, primary, models)):
-        findings.insert(0, Check("", "warn", text, rate, "registry rate"))
-    if gravest := _gravest(findings):
+        grounds.insert(0, Check("", "warn", text, rate, "registry rate"))
+    if rate < _NEARLY_COMPLETE and (
+        text := _unexplained_losses(rate, analysis.model, analysis.models)
+    ):
+        grounds.insert(0, Check("", "warn", text, rate, "registry rate"))
+    if gravest := _gravest(grounds):
         return gravest
     source = f"The publication rate of {rate:.0%} comes from {_SOURCES[declarations.rate_source]}"
     if falsification.verdict == "pass":
@@ -139,11 +107,7 @@ def _registry_calibration(
 
 def _unexplained_losses(rate: float, primary: str, models: Sequence[Estimate]) -> str:
     """A fit without selection ignores the rate, so its flat rate curve is no reassurance."""
-    flat = {
-        each.model: finds_no_selection(each.selection_profile)
-        for each in models
-        if each.selection_profile
-    }
+    flat = {each.model: each.selection_profile.is_flat for each in models if each.selection_profile}
     if not flat.get(primary):
         return ""
     others = [model for model, is_flat in flat.items() if not is_flat]
@@ -154,39 +118,36 @@ def _unexplained_losses(rate: float, primary: str, models: Sequence[Estimate]) -
     )
 
 
-def _target_interpretation(
-    anchor: Anchor | None, declarations: Declarations, result: Estimate
-) -> Check:
-    if anchor is None:
+def _target_interpretation(request: Request, analysis: Analysis) -> Check:
+    declarations, importance = request.declarations, analysis.importance
+    if request.dataset.anchor is None:
         text = (
             "With no anchor, the estimate is for completed trials and not for a target population."
         )
         return Check("", "warn", text)
     if declarations.native_scale is False:
-        return Check("", "fail", _NO_NATIVE_SCALE.reason)
-    if not result.native:
+        return Check("", "fail", NO_NATIVE_SCALE.reason)
+    if analysis.target_withheld:
+        text = (
+            "The estimate is for completed trials, as no figure is given for the target population."
+        )
+        return Check("", "warn", text)
+    unit = "events per 1,000" if analysis.risks else declarations.unit or "native units"
+    sizes = [(each.estimate, each.scale) for each in analysis.native]
+    sizes += [(each.per_1000, each.scale) for each in analysis.risks]
+    if not sizes:
         return not_testable("", "There is no estimate to interpret.")
-    unit = declarations.unit or "native units"
-    amounts = [
-        f"{each.estimate:z.3g} {unit}{f' on {each.scale}' if each.scale else ''}"
-        for each in result.native
-    ]
+    amounts = [f"{size:z.3g} {unit}{f' on {scale}' if scale else ''}" for size, scale in sizes]
     text = f"The effect at the target is {' and '.join(amounts)}"
-    if declarations.mcid is not None:
-        places = {_against(each, declarations.mcid) for each in result.native}
-        place = places.pop() if len(places) == 1 else "not clearly above or below"
-        text += f", {place} the minimal important difference of {declarations.mcid:g}"
     stated = {
         "the target population": declarations.target_population,
-        "the outcome's unit": declarations.unit,
-        "that clinicians can read the scale": declarations.native_scale,
+        "the outcome's unit": declarations.unit or analysis.risks,
+        "that clinicians can read the scale": declarations.native_scale or analysis.risks,
     }
     if silent := [what for what, answer in stated.items() if not answer]:
         text += f", but the analysis does not state {' or '.join(silent)}"
-    verdict = Check("", "warn" if silent else "pass", f"{text}.")
-    return replace(verdict, figure=result.native[0].estimate, figure_label=unit)
-
-
-def _against(effect: NativeEffect, mcid: float) -> str:
-    low, high = effect.interval or (effect.estimate, effect.estimate)
-    return "above" if low > mcid else "below" if high < mcid else "not clearly above or below"
+    # An open verdict claims nothing, so only one that the sensitivity analyses upset is a doubt.
+    insecure = importance is not None and importance.place != "open" and not importance.secure
+    if importance:
+        text += f"; {as_clause(importance.explanation)}"
+    return Check("", "warn" if silent or insecure else "pass", f"{text}.", sizes[0][0], unit)

@@ -22,6 +22,7 @@ from estimation.data import (
     required_labels,
 )
 from estimation.estimators.conventional.pooling import pooled_effect
+from estimation.readouts import native_scales
 from estimation.results import Check, Estimate, Refit, Refusal, Start, TrialEffect
 from estimation.settings import Declarations, Settings, Specification
 
@@ -88,6 +89,15 @@ class Request:
                 "trials.",
             )
         return NO_NATIVE_SCALE if declared.native_scale is False else None
+
+    @property
+    def mcid_as_effect(self) -> float | None:
+        """The MCID on the scale of the effects, or None unless one figure serves every contrast."""
+        mcid, (contrasts, anchor, _) = self.declarations.mcid, self.dataset
+        if mcid is None:
+            return None
+        effects = {scale.effect(mcid) for scale in native_scales(contrasts, anchor)}
+        return effects.pop() if len(effects) == 1 else None
 
     def uncorrected(self, declined: Declined | None = None) -> Estimate:
         """An `Estimate` made from the inputs alone, which a fit then fills in.
@@ -174,6 +184,18 @@ class Attempt:
     at_bound: bool = False
     failed_draws: int = 0
 
+    def as_refit(self, check: str, label: str, k: int) -> Refit:
+        """Return this attempt as a row of the check of that name, resting on `k` contrasts."""
+        return Refit(
+            check=check,
+            label=label,
+            k=k,
+            estimate=self.estimate,
+            interval=self.interval,
+            first_stage_f=self.first_stage_f,
+            note=self.failure,
+        )
+
 
 class Checked(NamedTuple):
     """A check, with the refits that it rests on."""
@@ -203,8 +225,8 @@ class Unfitted:
 class Fitted(ABC):
     """A reported fit.
 
-    `result` starts from `Request.uncorrected`. The analysis adds `native`, `importance` and the
-    warnings of `checks`, which are the estimator's own checks that cost little.
+    `result` starts from `Request.uncorrected`. The analysis adds the natural units and the warnings
+    of `checks`, which are the estimator's own checks that cost little.
     `trial_effects` has one entry per contrast, in input order.
     """
 
@@ -238,6 +260,12 @@ class Estimator(ABC):
 
     # Fewer trials than this give no estimate.
     fewest_trials: int
+    # Whether a weak first stage, or an exclusion curve that crosses the threshold, declines it.
+    gated = False
+    # Whether an anchor in another unit is an error. If not, the fit goes on without the anchor.
+    needs_anchor = False
+    # Whether it is given the contrasts of recovered trials.
+    uses_recovered = True
 
     @abstractmethod
     def screen(self, request: Request) -> Declined | None:

@@ -26,7 +26,10 @@ GRID_HETEROGENEITY = (0.0, 0.05, 0.1, 0.2)
 
 @dataclass(frozen=True)
 class Family:
-    """Scenarios that answer one question, and what had to be assumed where the paper is silent."""
+    """Scenarios that answer one question, and what had to be assumed where the paper is silent.
+
+    `source` is the part of the paper that they follow, and empty if there is none.
+    """
 
     title: str
     source: str
@@ -49,6 +52,26 @@ FAMILIES = {
         "trials, with cuts at T = 1.645 and 1.96. The registry count is the realized one. `none`, "
         "`strong`, `strong-effect`, `shifted` and `irrelevant` are this project's own.",
         MAIN_SCENARIOS,
+    ),
+    "measures": Family(
+        "Other effect measures",
+        "",
+        "These are this project's own, and `--measure` puts any other scenario on another measure. "
+        "`md` and `binary` are `probit`, in points and in log odds ratios. `binary-no-slope` has "
+        "arms of 30 to 100, risks of about 5% to 50%, no selection and no true slope on the risk.",
+        {
+            "md": replace(_PROBIT, measure="md"),
+            "md-strong": replace(_STRONG, measure="md"),
+            "binary": replace(_PROBIT, measure="log_or"),
+            "binary-strong": replace(_STRONG, measure="log_or"),
+            "binary-no-slope": replace(
+                MAIN_SCENARIOS["none"],
+                measure="log_or",
+                level_sd=2.5,
+                correlation=0.0,
+                arm_people=(30, 100),
+            ),
+        },
     ),
     "mild-logit": Family(
         "Mild logit",

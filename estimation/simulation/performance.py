@@ -8,17 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.data import Interval, wilson_interval
-
-
-@dataclass(frozen=True, kw_only=True)
-class Attempt:
-    """One method on one replicate: an estimate, or the reason there is none."""
-
-    estimate: float | None = None
-    interval: Interval | None = None
-    failure: str | None = None
-    at_bound: bool = False
-    failed_draws: int = 0
+from estimation.estimators.interface import Attempt
 
 
 @dataclass(frozen=True, kw_only=True)

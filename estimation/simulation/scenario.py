@@ -1,18 +1,25 @@
 """A process that completes trials and publishes some, and one seeded replicate of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, ndtr, ndtri
 
-from estimation.data import Anchor, Contrasts, Counts, InvalidInput, Registry
+from estimation.data import Anchor, Contrasts, Counts, Interval, InvalidInput, MeasureName, Registry
+from estimation.measures import MEASURES, BinaryMeasure, Summary
 from estimation.settings import Specification
 
 _MEDIAN = 120
 _LOG_SD = 0.6
 SIZE_COVARIATE = "size_score"
+# What a standardized effect of 1 is on each measure: π/√3 in log odds, and about 1 in log risk.
+_EFFECT_UNIT = {"smd": 1.0, "md": 8.0, "log_or": 1.8, "log_rr": 1.0}
+# A binary outcome's risk at level 0, and the change in its log odds or log risk per unit of level.
+_RISK = 0.2
+_RISK_LEVEL_UNIT = 0.3
+_HIGHEST_RISK = 0.95
 
 
 Floats = NDArray[np.float64]
@@ -20,7 +27,10 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, kw_only=True)
 class CompletedTrials:
-    """What an editor could see of each completed trial."""
+    """What an editor could see of each completed trial, with effects and levels standardized.
+
+    `risks` holds a binary outcome's observed control and treated risks, shape (2, trials).
+    """
 
     effect: Floats
     se: Floats
@@ -28,6 +38,7 @@ class CompletedTrials:
     arm_size: Floats
     size_score: Floats
     stratum_offset: Floats
+    risks: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +126,10 @@ class Scenario:
     as a covariate. The registry counts the completed trials themselves, or with
     `separate_registry` that many others from the same process. `anchor_error` is the part of
     `anchor_mean` that is a mistake, not a choice of target.
+
+    These figures are standardized, and `measure` puts them on its own scale. A mean difference has
+    an SD of 8. A binary outcome counts a bad event, with a risk of 20% at level 0, in arms of 20 to
+    200 people. `arm_people` replaces the arm sizes with a uniform range.
     """
 
     publication: Publication
@@ -131,6 +146,8 @@ class Scenario:
     strata: tuple[Stratum, ...] = ()
     separate_registry: int | None = None
     registry_known: bool = True
+    measure: MeasureName = "smd"
+    arm_people: Interval | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.publication, Steps) and any(each.offset for each in self.strata):
@@ -143,7 +160,8 @@ class Scenario:
     @property
     def truth(self) -> float:
         """The effect at the level that the analyst means to target."""
-        return self.effect + self.slope * (self.anchor_mean - self.anchor_error)
+        standardized = self.effect + self.slope * (self.anchor_mean - self.anchor_error)
+        return _EFFECT_UNIT[self.measure] * standardized
 
     @property
     def specification(self) -> Specification:
@@ -165,19 +183,27 @@ class Scenario:
             registry = self._count(*self._complete(self.separate_registry, random)[1:])
         names = np.array([each.name for each in self.strata])
         # An arm mean of variance 2/n is that of n/2 people with SD 1.
-        people = trials.arm_size[published] / 2
+        people, unit = trials.arm_size[published] / 2, _EFFECT_UNIT[self.measure]
         contrasts = Contrasts(
             trial=np.flatnonzero(published),
-            effect=trials.effect[published],
-            se=trials.se[published],
-            control_mean=trials.control_mean[published],
+            effect=unit * trials.effect[published],
+            se=unit * trials.se[published],
+            control_mean=unit * trials.control_mean[published],
             control_n=people,
-            control_sd=np.ones(people.size),
+            control_sd=np.full(people.size, unit),
+            measure=self.measure,
             treated_n=people,
             stratum=names[stratum[published]] if self.strata else None,
             covariates={SIZE_COVARIATE: trials.size_score[published]} if self.size_slope else {},
         )
-        anchor = Anchor(mean=self.anchor_mean, sd=self.anchor_sd, better="higher")
+        anchor = Anchor(mean=unit * self.anchor_mean, sd=unit * self.anchor_sd, better="higher")
+        if isinstance(measure := MEASURES[self.measure], BinaryMeasure):
+            assert trials.risks is not None
+            control, treated = trials.risks[:, published]
+            contrasts = replace(
+                contrasts, control_mean=control, treated_mean=treated, control_sd=None
+            )
+            anchor = Anchor.from_risk(float(_risk(measure, self.anchor_mean)), better="lower")
         return Replicate(contrasts, anchor, registry if self.registry_known else None, self.truth)
 
     def _complete(
@@ -188,6 +214,8 @@ class Scenario:
         stratum = random.choice(len(strata), count, p=shares / shares.sum())
         factor = np.array([each.size_factor for each in strata])[stratum]
         unscaled_size, size_score = draw_arm_sizes(count, random)
+        if self.arm_people:
+            unscaled_size = 2 * random.uniform(*self.arm_people, count)
         arm_size = factor * unscaled_size
         level = random.normal(self.level_shift, self.level_sd, count)
         residual_sd = self.effect_sd * np.sqrt(1 - self.correlation**2)
@@ -204,6 +232,8 @@ class Scenario:
             size_score=size_score,
             stratum_offset=np.array([each.offset for each in strata])[stratum],
         )
+        if isinstance(measure := MEASURES[self.measure], BinaryMeasure):
+            trials = _with_events(trials, measure, level, true_effect, random)
         return trials, stratum, random.random(count) < self.publication.probability(trials)
 
     def _count(self, stratum: NDArray[np.int64], published: NDArray[np.bool_]) -> Registry | None:
@@ -215,3 +245,34 @@ class Scenario:
             if (stratum == code).any()
         }
         return Registry(int(published.sum()), published.size, strata)
+
+
+def _risk(measure: BinaryMeasure, level: Floats | float, effect: Floats | float = 0.0) -> Floats:
+    """Return the risk at a standardized level, less a standardized benefit."""
+    untreated = measure.level(_RISK) + _RISK_LEVEL_UNIT * level
+    return np.minimum(measure.risk(untreated - _EFFECT_UNIT[measure.name] * effect), _HIGHEST_RISK)
+
+
+def _with_events(
+    trials: CompletedTrials,
+    measure: BinaryMeasure,
+    level: Floats,
+    true_effect: Floats,
+    random: np.random.Generator,
+) -> CompletedTrials:
+    """Replace the trials' results with those of binomial counts in each arm."""
+    people = np.rint(trials.arm_size / 2).astype(int)
+    control, treated = (
+        Summary.of_events(random.binomial(people, _risk(measure, level, effect)), people)
+        for effect in (0.0, true_effect)
+    )
+    effect, se = measure.effect(treated, control, "lower")
+    observed_level = measure.level((control.mean * people + 0.5) / (people + 1))
+    return replace(
+        trials,
+        effect=effect / _EFFECT_UNIT[measure.name],
+        se=se / _EFFECT_UNIT[measure.name],
+        control_mean=(observed_level - measure.level(_RISK)) / _RISK_LEVEL_UNIT,
+        arm_size=2.0 * people,
+        risks=np.array([control.mean, treated.mean]),
+    )

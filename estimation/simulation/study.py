@@ -8,26 +8,29 @@ from typing import Protocol, get_args
 
 import numpy as np
 
-from estimation.checks.first_stage import screen
-from estimation.data import Contrasts, Dataset, InvalidInput
+from estimation.data import Contrasts, Dataset, InvalidInput, MeasureName
+from estimation.estimators.choice import ESTIMATOR_OF
 from estimation.estimators.conventional.panel import ESTIMATORS, compare
-from estimation.estimators.likelihood.bootstrap import bootstrap
-from estimation.estimators.likelihood.refit import fit_many
-from estimation.settings import PAPER_MODELS, Model, Selection, Specification
-from estimation.simulation.performance import Attempt, Performance, performance
+from estimation.estimators.interface import Attempt, Request
+from estimation.first_stage import first_stage
+from estimation.measures import MEASURES
+from estimation.sample import prepare
+from estimation.settings import PAPER_MODELS, Model, Selection, Settings, Specification
+from estimation.simulation.performance import Performance, performance
 from estimation.simulation.scenario import Replicate
-
-NOT_CONVERGED = "The fit did not converge."
-
 
 _SHAPES: tuple[Selection, ...] = get_args(Selection)
 
 
 def fit_name(model: Model, selection: Selection) -> str:
-    return model if selection == "probit" else f"{model}_{selection}"
+    """Return a model's name as a method. The robust model has no one selection shape."""
+    return model if selection == "probit" or model not in PAPER_MODELS else f"{model}_{selection}"
 
 
-FITS = {fit_name(model, shape): (model, shape) for shape in _SHAPES for model in PAPER_MODELS}
+FITS: dict[str, tuple[Model, Selection]] = {
+    "robust": ("robust", "probit"),
+    **{fit_name(model, shape): (model, shape) for shape in _SHAPES for model in PAPER_MODELS},
+}
 GROUPS: dict[str, tuple[str, ...]] = {
     "models": PAPER_MODELS,
     "averaged": tuple(fit_name(model, "averaged") for model in PAPER_MODELS),
@@ -41,8 +44,9 @@ def expand(names: Iterable[str]) -> tuple[str, ...]:
     known = (*FITS, *ESTIMATORS)
     if unknown := sorted(chosen.difference(known)):
         raise InvalidInput(
-            f"There is no method {unknown[0]!r}. Choose a model ({', '.join(PAPER_MODELS)}), a "
-            f"model and a selection shape (as in joint_step), a comparator "
+            f"There is no method {unknown[0]!r}. Choose a model (robust, "
+            f"{', '.join(PAPER_MODELS)}), one of the last three and a selection shape (as in "
+            f"joint_step), a comparator "
             f"({', '.join(ESTIMATORS)}) or a group ({', '.join(GROUPS)})."
         )
     return tuple(name for name in known if name in chosen)
@@ -53,7 +57,7 @@ def specification_of(method: str, base: Specification) -> Specification:
     return replace(base, model=model, selection=selection)
 
 
-class Design(Protocol):
+class Generator(Protocol):
     """A source of literatures with a known answer. It is a dataclass, so that it can be hashed."""
 
     @property
@@ -63,11 +67,14 @@ class Design(Protocol):
     def specification(self) -> Specification:
         """What every fit shares; a method replaces the model and the selection shape."""
 
+    @property
+    def measure(self) -> MeasureName: ...
+
     def draw(self, seed: int, index: int = 0) -> Replicate: ...
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class Replication:
     """One replicate. `refusal` is why an analysis would decline it; it is fitted regardless."""
 
     index: int
@@ -79,9 +86,12 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Each fit gets `draws` bootstrap draws, unless it is among `without_interval`."""
+    """Each fit gets `draws` bootstrap draws, unless it is among `without_interval`.
 
-    design: Design
+    The robust model's interval costs nothing more, so it is always given.
+    """
+
+    design: Generator
     methods: tuple[str, ...] = ("models", "comparators")
     seed: int = 0
     draws: int = 0
@@ -104,7 +114,7 @@ class Study:
         base = self.design.specification
         return {name: specification_of(name, base) for name in self.methods if name in FITS}
 
-    def run(self, indices: Sequence[int]) -> list[Outcome]:
+    def run(self, indices: Sequence[int]) -> list[Replication]:
         """Replicates are fitted as one batch, whose make-up can move the last digits."""
         replicates = [self.design.draw(self.seed, index) for index in indices]
         datasets = [Dataset(each.contrasts, each.anchor, each.registry) for each in replicates]
@@ -117,7 +127,7 @@ class Study:
             first_stage_f, refusal = self._screen(dataset)
             attempts = {name: column[position] for name, column in fits.items()}
             outcomes.append(
-                Outcome(
+                Replication(
                     index=index,
                     k=int(np.size(dataset.contrasts.effect)),
                     first_stage_f=first_stage_f,
@@ -128,15 +138,25 @@ class Study:
         return outcomes
 
     def _screen(self, dataset: Dataset) -> tuple[float | None, str | None]:
-        """The first-stage F, and why an analysis would stop before fitting."""
+        """Return the first-stage F, and why an analysis would stop before fitting.
+
+        The gate is that of the paper's models, unless the robust model is the only one fitted.
+        """
+        fitted = self.specifications()
+        specification = fitted["robust"] if set(fitted) == {"robust"} else self.design.specification
+        request = Request(dataset, Settings(specification=specification))
         try:
-            gate = screen(dataset, self.design.specification)
+            declined = ESTIMATOR_OF[specification.model].screen(request)
+            f = None
+            if declined is None or declined.refusal == "weak_first_stage":
+                is_binary = MEASURES[dataset.contrasts.measure].is_binary
+                if request.dataset.anchor and not is_binary:
+                    f = first_stage(prepare(dataset, specification)).f
         except InvalidInput:
             # A stratum, say, drew no retrievable trial. Each fit records the reason in full.
             return None, "invalid_input"
         uncalibrated = "no_registry_rate" if dataset.registry is None else None
-        refusal = gate.obstacle.refusal if gate.obstacle else uncalibrated
-        return gate.first_stage.f if gate.first_stage else None, refusal
+        return f, declined.refusal if declined else uncalibrated
 
     def _fit(
         self,
@@ -145,28 +165,16 @@ class Study:
         datasets: Sequence[Dataset],
         indices: Sequence[int],
     ) -> list[Attempt]:
-        fits = fit_many(datasets, specification)
-        attempts = []
-        for position, (index, dataset) in enumerate(zip(indices, datasets, strict=True)):
-            if not fits.converged[position]:
-                attempts.append(Attempt(failure=fits.refusals.get(position, NOT_CONVERGED)))
-                continue
-            attempt = Attempt(
-                estimate=float(fits.estimate[position]), at_bound=bool(fits.at_bound[position])
-            )
-            if self.draws and name not in self.without_interval:
-                drawn = bootstrap(
-                    dataset,
-                    specification,
-                    draws=self.draws,
-                    seed=self._bootstrap_seed(index),
-                    level=self.level,
-                )
-                attempt = replace(attempt, interval=drawn.interval, failed_draws=drawn.failed)
-            attempts.append(attempt)
-        return attempts
+        # One draw gives no interval.
+        draws = 0 if name in self.without_interval or self.draws < 2 else self.draws
+        settings = Settings(specification=specification, draws=draws, level=self.level)
+        requests = [
+            Request(dataset, replace(settings, seed=self._fit_seed(index)))
+            for index, dataset in zip(indices, datasets, strict=True)
+        ]
+        return ESTIMATOR_OF[specification.model].fit_many(requests)
 
-    def _bootstrap_seed(self, index: int) -> int:
+    def _fit_seed(self, index: int) -> int:
         """A stream apart from the one that drew the replicate."""
         return int(np.random.SeedSequence([self.seed, index, 1]).generate_state(1)[0])
 
@@ -179,7 +187,9 @@ class Study:
         total_n = None
         if contrasts.treated_n is not None and contrasts.control_n is not None:
             total_n = np.add(contrasts.treated_n, contrasts.control_n)
-        results = compare(contrasts.effect, contrasts.se, total_n, self.level, names)
+        results = compare(
+            contrasts.effect, contrasts.se, total_n, self.level, names, measure=contrasts.measure
+        )
         return {
             name: Attempt(estimate=each.estimate, interval=each.interval, failure=each.reason)
             for name, each in results.items()
@@ -203,10 +213,10 @@ class Summary:
     when_reported: dict[str, Performance]
 
 
-def summarize(study: Study, outcomes: Sequence[Outcome]) -> Summary:
+def summarize(study: Study, outcomes: Sequence[Replication]) -> Summary:
     truth = study.design.truth
 
-    def performances(chosen: Sequence[Outcome]) -> dict[str, Performance]:
+    def performances(chosen: Sequence[Replication]) -> dict[str, Performance]:
         return {
             method: performance([each.attempts[method] for each in chosen], truth, study.level)
             for method in study.methods

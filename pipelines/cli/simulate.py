@@ -1,10 +1,14 @@
 """`refanchor simulate`: how the estimators fare where the answer is known."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from pipelines.cli.common import FOLDER, json_option, print_json
+
+if TYPE_CHECKING:
+    from estimation.data import MeasureName
 
 _COUNT = click.IntRange(min=1)
 
@@ -20,9 +24,11 @@ _COUNT = click.IntRange(min=1)
     type=click.IntRange(min=0),
     default=200,
     show_default=True,
-    help="Draws for each interval; 0 skips the models' intervals.",
+    help="Draws for each interval; 0 skips those of the paper's models.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Fixes every draw."
+)
 @click.option(
     "--level",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -33,7 +39,13 @@ _COUNT = click.IntRange(min=1)
     "methods",
     metavar="NAME",
     multiple=True,
-    help="A model, a comparator or a group (models, averaged, comparators); may be repeated.",
+    help="robust, another model, a comparator or a group (models, averaged, comparators); may be "
+    "repeated.  [default: the paper's models and the comparators; robust for a binary measure]",
+)
+@click.option(
+    "--measure",
+    type=click.Choice(["smd", "md", "log_or", "log_rr"]),
+    help="Put the scenario on this effect measure.  [default: the scenario's own]",
 )
 @click.option("--workers", type=_COUNT, help="Local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -49,6 +61,7 @@ def simulate(
     seed: int,
     level: float | None,
     methods: tuple[str, ...],
+    measure: "MeasureName | None",
     workers: int | None,
     scheduler: str | None,
     checkpoints: Path | None,
@@ -74,7 +87,9 @@ def simulate(
         workers=workers,
         scheduler=scheduler,
     )
-    choices = plan.Choices(methods=methods, draws=bootstrap, seed=seed, level=level)
+    choices = plan.Choices(
+        methods=methods, draws=bootstrap, seed=seed, level=level, measure=measure
+    )
     if analysis is None:
         chosen = plan.scenario_plan(str(scenario), choices)
     else:
@@ -103,7 +118,7 @@ def _list_scenarios(as_json: bool) -> None:
         print_json({"families": families})
         return
     for family in FAMILIES.values():
-        click.secho(f"{family.title} (the paper's {family.source})", bold=True)
+        click.secho(family.title + (family.source and f" (the paper's {family.source})"), bold=True)
         for paragraph in (", ".join(family.scenarios), family.assumed):
             lines = textwrap.wrap(paragraph, width=96, break_on_hyphens=False)
             click.echo("\n".join(f"  {line}" for line in lines))

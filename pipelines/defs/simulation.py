@@ -3,9 +3,16 @@
 import dagster as dg
 from pydantic import Field
 
+from estimation.data import MeasureName
+from pipelines.defs.keys import UNPREFIXED, Keys
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.project.file import Project
-from refanchor_data.simulation.findings import Findings, performance_table, save_findings, simulate
+from refanchor_data.simulation.findings import (
+    Simulation,
+    performance_table,
+    save_findings,
+    simulate,
+)
 from refanchor_data.simulation.plan import DEFAULT_DRAWS, Choices, analysis_plan, scenario_plan
 from refanchor_data.simulation.run import Execution, checkpoint_folder, logged_progress
 
@@ -24,12 +31,13 @@ class SimulationConfig(dg.Config):
     methods: list[str] = Field(
         default=[], description="Models, comparators or groups (models, averaged, comparators)."
     )
+    measure: MeasureName | None = Field(default=None, description="By default the scenario's own.")
     workers: int | None = Field(default=None, description="Local processes; by default one a core.")
     scheduler: str | None = Field(default=None, description="A Dask scheduler, as tcp://HOST:PORT.")
 
 
-def simulation_definitions(project: Project) -> dg.Definitions:
-    @dg.op(name="simulate", description="A failed or cancelled run resumes when rerun.")
+def simulation_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definitions:
+    @dg.op(name=keys.name("simulate"), description="A failed or cancelled run resumes when rerun.")
     def simulate_op(context: dg.OpExecutionContext, config: SimulationConfig) -> None:
         try:
             findings = _run(project, config, context)
@@ -39,7 +47,9 @@ def simulation_definitions(project: Project) -> dg.Definitions:
         context.log.info(findings.as_text())
         context.log_event(
             dg.AssetMaterialization(
-                asset_key=["simulation", findings.scenario or f"matched_{findings.analysis}"],
+                asset_key=keys.asset(
+                    "simulation", findings.scenario or f"matched_{findings.analysis}"
+                ),
                 description=findings.heading(),
                 metadata={
                     "path": dg.MetadataValue.path(path),
@@ -54,8 +64,9 @@ def simulation_definitions(project: Project) -> dg.Definitions:
     launchpad = {"scenario": "strong", "replicates": 200, "bootstrap": DEFAULT_DRAWS, "seed": 0}
 
     @dg.job(
+        name=keys.name("simulation"),
         description="Bias, RMSE and coverage in a scenario, or on data like an analysis's.",
-        config={"ops": {"simulate": {"config": launchpad}}},
+        config={"ops": {keys.name("simulate"): {"config": launchpad}}},
         executor_def=dg.in_process_executor,
     )
     def simulation() -> None:
@@ -64,9 +75,13 @@ def simulation_definitions(project: Project) -> dg.Definitions:
     return dg.Definitions(jobs=[simulation])
 
 
-def _run(project: Project, config: SimulationConfig, context: dg.OpExecutionContext) -> Findings:
+def _run(project: Project, config: SimulationConfig, context: dg.OpExecutionContext) -> Simulation:
     choices = Choices(
-        methods=config.methods, draws=config.bootstrap, seed=config.seed, level=config.level
+        methods=config.methods,
+        draws=config.bootstrap,
+        seed=config.seed,
+        level=config.level,
+        measure=config.measure,
     )
     if config.scenario is not None and config.analysis is None:
         plan = scenario_plan(config.scenario, choices)
@@ -83,7 +98,7 @@ def _run(project: Project, config: SimulationConfig, context: dg.OpExecutionCont
     return simulate(plan, config.replicates, execution, progress)
 
 
-def _figures(findings: Findings) -> dict[str, float]:
+def _figures(findings: Simulation) -> dict[str, float]:
     return {
         f"{method} {figure}": value
         for method, performance in findings.methods.items()

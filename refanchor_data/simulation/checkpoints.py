@@ -14,9 +14,8 @@ import scipy
 from pydantic import BaseModel, ValidationError
 
 import estimation
-from estimation.simulation.study import Outcome, Study
-from refanchor_data.errors import InputError
-from refanchor_data.io.files import content_sha256, write_text
+from estimation.simulation.study import Replication, Study
+from refanchor_data.io.files import content_sha256, refuse_newer_format, write_text
 
 
 @cache
@@ -42,7 +41,7 @@ _log = logging.getLogger(__name__)
 class Shard(BaseModel):
     format: Literal[1] = 1
     study_sha256: str
-    outcomes: list[Outcome]
+    outcomes: list[Replication]
 
 
 class Checkpoints:
@@ -54,7 +53,7 @@ class Checkpoints:
         self._new_parents = [folder for folder in self._folder.parents if not folder.exists()]
         self._can_save = True
 
-    def load(self, indices: range) -> list[Outcome] | None:
+    def load(self, indices: range) -> list[Replication] | None:
         path = self._path(indices)
         try:
             shard = read_shard(path)
@@ -69,7 +68,7 @@ class Checkpoints:
         _log.warning("%s is damaged or from another run; computing it again.", path)
         return None
 
-    def save(self, indices: range, outcomes: list[Outcome]) -> None:
+    def save(self, indices: range, outcomes: list[Replication]) -> None:
         """A run that cannot save can still finish, so this warns once and carries on."""
         if not self._can_save:
             return
@@ -103,9 +102,7 @@ def read_shard(path: Path) -> Shard | None:
         document = json.loads(path.read_bytes())
     except ValueError:
         return None
-    stored_format = document.get("format") if isinstance(document, dict) else None
-    if isinstance(stored_format, int) and stored_format > 1:
-        raise InputError(f"{path}: written in format {stored_format}. Upgrade refanchor-data.")
+    refuse_newer_format(path, document, 1)
     try:
         return Shard.model_validate(document)
     except ValidationError:

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
+from estimation.data import MeasureName
+from estimation.measures import MEASURES
 from estimation.simulation.performance import Performance
 from estimation.simulation.study import FITS, Summary, summarize
 from refanchor_data.io.display import Table, display
@@ -16,12 +18,13 @@ from refanchor_data.simulation.run import Execution, Progress, run_study
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings(Summary):
+class Simulation(Summary):
     """`study_sha256` covers the design, the settings and the statistical code."""
 
     format: Literal[1] = 1
     scenario: str | None
     analysis: str | None
+    measure: MeasureName = "smd"
     notes: tuple[str, ...]
     package_version: str
     study_sha256: str
@@ -42,7 +45,8 @@ class Findings(Summary):
         subject = f"Scenario {self.scenario}" if self.scenario else f"Matched to {self.analysis}"
         return (
             f"{subject}: {self.replicates} simulated literatures, seed {self.seed}, true effect "
-            f"{self.truth:.3f}.\nMean K {self.mean_k:.1f}, median first-stage F "
+            f"{self.truth:.3f} ({MEASURES[self.measure].abbreviation}).\n"
+            f"Mean K {self.mean_k:.1f}, median first-stage F "
             f"{display(self.median_first_stage_f) or 'undefined'}, {100 * self.level:g}% "
             f"intervals, {self.bootstrap} bootstrap draws."
         )
@@ -69,12 +73,13 @@ class Findings(Summary):
 
 def simulate(
     plan: Plan, replicates: int, execution: Execution, progress: Progress = lambda finished: None
-) -> Findings:
+) -> Simulation:
     summary = summarize(plan.study, run_study(plan.study, replicates, execution, progress))
-    return Findings(
+    return Simulation(
         **vars(summary),
         scenario=plan.scenario,
         analysis=plan.analysis,
+        measure=plan.study.design.measure,
         notes=plan.notes + plan.cautions,
         package_version=package_version(),
         study_sha256=study_sha256(plan.study),
@@ -115,7 +120,7 @@ def coverage_text(performance: Performance) -> str | None:
     return f"{performance.coverage:.3f} ({low:.2f}-{high:.2f})"
 
 
-def save_findings(findings: Findings, folders: Folders) -> Path:
+def save_findings(findings: Simulation, folders: Folders) -> Path:
     """Only a run with the same design, settings and code replaces an earlier file."""
     subject = findings.scenario or f"matched-{findings.analysis}"
     name = f"{subject}-{findings.replicates}-{findings.study_sha256[:8]}.json"

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
-from estimation.data import InvalidInput
+from estimation.data import InvalidInput, MeasureName
+from estimation.measures import MEASURES
 from estimation.simulation.catalogue import SCENARIOS
 from estimation.simulation.matched import Matched
-from estimation.simulation.study import FITS, Design, Study, fit_name
+from estimation.simulation.study import FITS, Generator, Study, fit_name
 from refanchor_data.analyses.inputs import analysis_spec, fit_inputs
 from refanchor_data.analyses.result import Result
 from refanchor_data.analyses.store import latest_result
@@ -21,12 +22,13 @@ SCENARIO_LEVEL = 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """No `methods`, or no `level`, means those that suit the scenario or the analysis."""
+    """No `methods`, `level` or `measure` means those that suit the scenario or the analysis."""
 
     methods: Sequence[str] = ()
     draws: int = DEFAULT_DRAWS
     seed: int = 0
     level: float | None = None
+    measure: MeasureName | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +45,7 @@ class Plan:
         study = self.study
         # Fewer draws put a percentile limit beyond the most extreme one.
         needed = math.ceil(round(2 / (1 - study.level), 6)) - 1
-        if not (study.specifications() and 0 < study.draws < needed):
+        if not (set(study.specifications()) - {"robust"} and 0 < study.draws < needed):
             return ()
         return (
             f"A {100 * study.level:g}% interval needs at least {needed} bootstrap draws. With "
@@ -58,11 +60,16 @@ def scenario_plan(name: str, choices: Choices) -> Plan:
         raise InputError(
             f"There is no scenario {name!r}.{hint} `refanchor simulate --list` shows them all."
         )
-    study = chosen_study(SCENARIOS[name], choices, ("models", "comparators"), SCENARIO_LEVEL)
+    scenario = replace(SCENARIOS[name], measure=choices.measure or SCENARIOS[name].measure)
+    # The robust model is the slowest, so it is fitted unasked only where no other model can be.
+    models = "robust" if MEASURES[scenario.measure].is_binary else "models"
+    study = chosen_study(scenario, choices, (models, "comparators"), SCENARIO_LEVEL)
     return Plan(study=study, scenario=name)
 
 
-def chosen_study(design: Design, choices: Choices, methods: Sequence[str], level: float) -> Study:
+def chosen_study(
+    design: Generator, choices: Choices, methods: Sequence[str], level: float
+) -> Study:
     """`methods` and `level` apply where `choices` leaves them open."""
     try:
         return Study(
@@ -87,6 +94,11 @@ def result_plan(result: Result, choices: Choices) -> Plan:
             f"Analysis {result.name!r} was declined, so it has no fitted values to simulate from. "
             f"{result.reason}"
         )
+    if choices.measure not in (None, result.analysis.measure):
+        raise InputError(
+            f"Analysis {result.name!r} is simulated on its own measure, {result.analysis.measure}: "
+            "leave the measure unset."
+        )
     settings = result.spec.settings
     try:
         design = Matched.fitted_to(fit_inputs(result), settings.specification)
@@ -98,8 +110,14 @@ def result_plan(result: Result, choices: Choices) -> Plan:
         f"The data come from the model fitted in result {result.provenance.id}, taking its anchor "
         "and its registry rate as right. This tests the interval, not those assumptions."
     ]
-    if design.shape != settings.specification.selection:
-        notes.append(f"Publication follows the average's heaviest shape, {design.shape!r}.")
+    generating = design.process.specification
+    if generating.model != settings.specification.model:
+        notes.append(
+            f"A posterior is no single process, so the {generating.model} model, fitted to the "
+            "same trials, makes the data."
+        )
+    if generating.selection != settings.specification.selection:
+        notes.append(f"Publication follows the average's heaviest shape, {generating.selection!r}.")
     if any(method not in FITS for method in study.methods):
         notes.append(
             "Comparators are scored against the effect at the target, which they do not aim at."

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from estimation.simulation.study import Outcome, Study
+from estimation.simulation.study import Replication, Study
 from refanchor_data.errors import InputError
 from refanchor_data.project.folders import Folders
 from refanchor_data.simulation.checkpoints import Checkpoints
@@ -47,7 +47,7 @@ def checkpoint_folder(folders: Folders) -> Path:
 
 def run_study(
     study: Study, replicates: int, execution: Execution, progress: Progress = lambda finished: None
-) -> list[Outcome]:
+) -> list[Replication]:
     """`progress` gets the count of finished replicates: first those resumed, then at each shard."""
     if replicates < 1:
         raise InputError("The number of replicates must be at least 1.")

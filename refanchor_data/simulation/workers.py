@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
 
-from estimation.simulation.study import Outcome, Study
+from estimation.simulation.study import Replication, Study
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.simulation.checkpoints import code_sha256
 
@@ -26,7 +26,7 @@ def available_cores() -> int:
 
 def run_locally(
     study: Study, shards: Sequence[Sequence[int]], workers: int
-) -> Generator[list[Outcome], None, None]:
+) -> Generator[list[Replication], None, None]:
     """Yield each shard as it finishes."""
     workers = min(workers, len(shards))
     if workers <= 1:
@@ -80,7 +80,7 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}")
 
 def run_on_cluster(
     study: Study, shards: Sequence[Sequence[int]], address: str
-) -> Generator[list[Outcome], None, None]:
+) -> Generator[list[Replication], None, None]:
     """Yield each shard as it finishes. The scheduler gives a lost worker's shards to another."""
     # Given an empty address, Dask would quietly start a cluster of its own.
     if not _ADDRESS.fullmatch(address):
@@ -123,7 +123,7 @@ def run_on_cluster(
             ) from error
 
 
-def _run_shard(indices: Sequence[int], study: Study, expected_code: str) -> list[Outcome]:
+def _run_shard(indices: Sequence[int], study: Study, expected_code: str) -> list[Replication]:
     if code_sha256() != expected_code:
         raise RunError(
             "A Dask worker has other versions of refanchor-data, NumPy or SciPy than this "

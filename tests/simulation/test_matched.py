@@ -33,7 +33,7 @@ def with_second_arms(dataset):
 def test_effects_follow_the_fitted_published_distribution():
     dataset = literature()
     matched = Matched.fitted_to(dataset, Specification())
-    trials, fitted = dataset.contrasts, matched.parameters
+    trials, fitted = dataset.contrasts, matched.process.parameters
     mean = fitted["delta"] + fitted["beta"] * trials.control_mean
     variance = fitted["tau"] ** 2 + trials.se**2 + fitted["beta"] ** 2 / trials.control_n
     # The mean of a normal variable under probit selection, in closed form.
@@ -74,7 +74,7 @@ def test_a_large_draw_gives_back_the_values_that_made_it(name, specification):
     assert again.estimate == pytest.approx(matched.truth, abs=0.05)
     for parameter, tolerance in {"beta": 0.015, "tau": 0.03, "tau0": 0.15}.items():
         if parameter in again.parameters:
-            made = matched.parameters[parameter]
+            made = matched.process.parameters[parameter]
             assert again.parameters[parameter] == pytest.approx(made, abs=tolerance)
 
 
@@ -99,7 +99,7 @@ def test_an_internal_anchor_is_rebuilt_and_has_its_sampling_error():
     assert draws[0].anchor.mean == pool_control_means(draws[0].contrasts)
     spread = np.std([each.anchor.mean for each in draws])
     assert spread == pytest.approx(levels.std() / np.sqrt(levels.size), rel=0.2)
-    assert matched.truth == matched.estimate
+    assert matched.truth == matched.process.estimate
 
 
 def test_under_joint_an_internal_anchor_aims_at_the_mean_published_level():
@@ -108,17 +108,21 @@ def test_under_joint_an_internal_anchor_aims_at_the_mean_published_level():
     anchor = Anchor(mean=mean, sd=1, better="higher", pooled_by="contrasts")
     matched = Matched.fitted_to(dataset._replace(anchor=anchor), Specification(model="joint"))
     # A selection slope that is surely above zero, whatever this literature's fit found.
-    matched = replace(matched, parameters=matched.parameters | {"gamma0": -1.0, "gamma1": 0.5})
+    selective = matched.process.parameters | {"gamma0": -1.0, "gamma1": 0.5}
+    matched = replace(matched, process=replace(matched.process, parameters=selective))
     offset = np.mean([matched.draw(1, number).anchor.mean for number in range(60)]) - mean
     assert offset > 0.3
-    expected = matched.estimate + matched.parameters["beta"] * offset
+    expected = matched.process.estimate + matched.process.parameters["beta"] * offset
     assert matched.truth == pytest.approx(expected, abs=0.015)
 
 
 def test_an_average_is_drawn_from_its_heaviest_shape():
     dataset = literature("step", completed=1500)
     matched = Matched.fitted_to(dataset, Specification(selection="averaged"))
-    assert (matched.shape, matched.specification.selection) == ("step", "averaged")
+    assert (matched.process.specification.selection, matched.specification.selection) == (
+        "step",
+        "averaged",
+    )
     assert matched.truth == fit(dataset, Specification(selection="step")).estimate
 
 

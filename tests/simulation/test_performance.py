@@ -1,7 +1,9 @@
 import pytest
 from scipy.stats import binomtest
 
-from estimation.simulation.performance import Attempt, performance, wilson_interval
+from estimation.data import wilson_interval
+from estimation.estimators.interface import Attempt
+from estimation.simulation.performance import performance
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 10), (81, 263), (900, 1000), (7, 7)])

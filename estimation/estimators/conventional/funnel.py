@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from estimation.estimators.conventional.pooling import (
+    Answer,
     Degenerate,
-    Finding,
+    Effects,
     Floats,
     NotApplicable,
     Pooler,
-    Sample,
     dersimonian_laird,
     wald_interval,
 )
@@ -81,31 +81,31 @@ def is_rounding_error(difference: Floats, values: Floats) -> bool:
     return bool(np.abs(difference).max() <= _ROUNDING * np.abs(values).max())
 
 
-def pet(sample: Sample) -> Finding:
+def pet(sample: Effects) -> Answer:
     return _limit_estimate(sample, power=1)
 
 
-def peese(sample: Sample) -> Finding:
+def peese(sample: Effects) -> Answer:
     return _limit_estimate(sample, power=2)
 
 
-def pet_peese(sample: Sample) -> Finding:
+def pet_peese(sample: Effects) -> Answer:
     has_effect = excludes_zero(pet(sample), sample.k)
     chosen = peese(sample) if has_effect else pet(sample)
     return replace(chosen, details={"selected": "peese" if has_effect else "pet"})
 
 
-def excludes_zero(limit: Finding, k: int) -> bool:
+def excludes_zero(limit: Answer, k: int) -> bool:
     """The switch from PET to PEESE: a two-sided 5% test, whatever level the intervals have."""
     assert limit.estimate is not None and limit.se is not None
     low, high = wald_interval(limit.estimate, limit.se, _SWITCH_LEVEL, k - 2)
     return low > 0 or high < 0
 
 
-def egger(sample: Sample) -> Finding:
+def egger(sample: Effects) -> Answer:
     """Egger's regression of Y/SE on 1/SE is PET with intercept and slope exchanged."""
     details = pet(sample).details
-    return Finding(
+    return Answer(
         details={
             "bias": details["slope"],
             "t": details["slope_t"],
@@ -115,13 +115,13 @@ def egger(sample: Sample) -> Finding:
     )
 
 
-def skewness(sample: Sample) -> Finding:
+def skewness(sample: Effects) -> Answer:
     """Lin and Chu's skewness of the standardized deviates, under random and fixed effects."""
     sample.require(4)
     tau2 = dersimonian_laird(sample.effect, sample.se).tau2
     random, p_value, combined = _deviate_skewness(sample, tau2)
     fixed, fixed_p_value, _ = _deviate_skewness(sample, 0.0)
-    return Finding(
+    return Answer(
         details={
             "skewness": random,
             "p_value": p_value,
@@ -132,12 +132,12 @@ def skewness(sample: Sample) -> Finding:
     )
 
 
-def _limit_estimate(sample: Sample, power: int) -> Finding:
+def _limit_estimate(sample: Effects, power: int) -> Answer:
     sample.require(3)
     line = fit_line(sample.se**power, sample.effect, sample.se**-2)
     intercept_se, slope_se = line.standard_errors()
     variance = line.squared_error / sample.k * sample.se**2
-    return Finding(
+    return Answer(
         estimate=line.intercept,
         se=intercept_se,
         interval=wald_interval(line.intercept, intercept_se, sample.level, line.degrees_of_freedom),
@@ -150,7 +150,7 @@ def _limit_estimate(sample: Sample, power: int) -> Finding:
     )
 
 
-def _deviate_skewness(sample: Sample, tau2: float) -> tuple[float, float, float]:
+def _deviate_skewness(sample: Effects, tau2: float) -> tuple[float, float, float]:
     """The skewness, its p-value, and that p-value combined with the intercept test's."""
     precision = (sample.se**2 + tau2) ** -0.5
     line = fit_line(precision, sample.effect * precision)
@@ -160,14 +160,14 @@ def _deviate_skewness(sample: Sample, tau2: float) -> tuple[float, float, float]
     return measure, p_value, 1 - (1 - min(p_value, intercept_p_value)) ** 2
 
 
-def maive(sample: Sample) -> Finding:
+def maive(sample: Effects) -> Answer:
     """Unweighted and in levels, with heteroskedasticity-robust errors."""
     sample.require(3)
     variance, strength = _first_stage(1 / sample.sizes(), sample.se**2)
     pet, peese = _second_stage(sample, np.sqrt(variance)), _second_stage(sample, variance)
     chosen = peese if excludes_zero(pet, sample.k) else pet
     is_weak = strength is not None and strength < _WEAK_F
-    return Finding(
+    return Answer(
         estimate=chosen.estimate,
         se=chosen.se,
         interval=chosen.interval,
@@ -200,20 +200,20 @@ def _first_stage(instrument: Floats, variance: Floats) -> tuple[Floats, float | 
     return fitted, float((to_slope @ variance) ** 2 / (to_slope**2 @ (variance - fitted) ** 2))
 
 
-def _second_stage(sample: Sample, predictor: Floats) -> Finding:
+def _second_stage(sample: Effects, predictor: Floats) -> Answer:
     line = fit_line(predictor, sample.effect)
     se = line.standard_errors(robust=True)[0]
     interval = wald_interval(line.intercept, se, sample.level, line.degrees_of_freedom)
-    return Finding(estimate=line.intercept, se=se, interval=interval)
+    return Answer(estimate=line.intercept, se=se, interval=interval)
 
 
-def trim_and_fill(sample: Sample, pooler: Pooler = dersimonian_laird) -> Finding:
+def trim_and_fill(sample: Effects, pooler: Pooler = dersimonian_laird) -> Answer:
     sample.require(3)
     order = np.argsort(sample.effect, kind="stable")
     effect, se = sample.effect[order], sample.se[order]
     kept, centre = _trim(effect, se, pooler)
     pooled = pooler(np.r_[effect, 2 * centre - effect[kept:]], np.r_[se, se[kept:]])
-    return Finding(
+    return Answer(
         estimate=pooled.estimate,
         se=pooled.se,
         interval=wald_interval(pooled.estimate, pooled.se, sample.level),

@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.data import InvalidInput
+from estimation.data import InvalidInput, MeasureName, require_choice
 from estimation.estimators.conventional import funnel, pooling
 from estimation.estimators.conventional.funnel import maive, trim_and_fill
 from estimation.estimators.conventional.pooling import (
+    Answer,
     Comparator,
-    Finding,
+    Effects,
     NoEstimate,
-    Sample,
-    checked_sample,
+    checked_effects,
     log_likelihood,
     maximum_likelihood,
     wald_interval,
@@ -31,7 +31,7 @@ from estimation.estimators.conventional.selection import (
 MEMBERS = ("hedges_vevea", "pet", "peese")
 
 
-def aic_average(sample: Sample, members: Mapping[str, Comparator]) -> Finding:
+def aic_average(sample: Effects, members: Mapping[str, Comparator]) -> Answer:
     """Random effects by maximum likelihood, averaged with each member that has an estimate."""
     sample.require(3)
     naive = maximum_likelihood(sample.effect, sample.se)
@@ -48,7 +48,7 @@ def aic_average(sample: Sample, members: Mapping[str, Comparator]) -> Finding:
     # Buckland's unconditional error, which counts the disagreement between models.
     se = float(weight @ np.hypot(errors, estimates - estimate))
     absent = ", ".join(member.label for name, member in members.items() if name not in fits)
-    return Finding(
+    return Answer(
         estimate=estimate,
         se=se,
         interval=wald_interval(estimate, se, sample.level),
@@ -68,12 +68,12 @@ class _Method:
     """
 
     label: str
-    run: Callable[..., Finding]
+    run: Callable[..., Answer]
     one_sided: bool = False
     members: tuple[str, ...] = ()
 
 
-def _pooled_by(pooler: pooling.Pooler) -> Callable[[Sample], Finding]:
+def _pooled_by(pooler: pooling.Pooler) -> Callable[[Effects], Answer]:
     return partial(pooling.pooled_answer, pooler=pooler)
 
 
@@ -112,9 +112,25 @@ def compare(
     methods: Iterable[str] | None = None,
     *,
     favoured: Favoured = "positive",
+    measure: MeasureName = "smd",
 ) -> dict[str, Comparator]:
-    """Run `methods` (all by default). `favoured` is the sign that publication favours."""
-    sample = checked_sample(effect, se, total_n, level)
+    """Run the conventional estimators and funnel tests, which use no anchor and no registry.
+
+    Args:
+        `effect`: one effect per contrast, on the scale of `measure`.
+        `se`: their standard errors, on the same scale.
+        `total_n`: the people in both arms of each contrast. MAIVE and p-curve need all of them.
+        `level`: the coverage of the intervals, such as 0.95.
+        `methods`: the names of those to run, such as "random_dl" or "pet_peese"; by default all.
+        `favoured`: the sign of the effects that publication favours.
+        `measure`: "smd", "md", "log_or" or "log_rr". Only p-curve depends on it.
+
+    Returns:
+        A `Comparator` for each method, by name, with its estimate and interval on the scale of
+        `effect`, or else the reason that it has none.
+    """
+    require_choice("measure", measure, MeasureName)
+    sample = replace(checked_effects(effect, se, total_n, level), measure=measure)
     names = list(_METHODS if methods is None else methods)
     if unknown := [name for name in names if name not in _METHODS]:
         raise InvalidInput(f"Unknown method {unknown[0]!r}; choose from {', '.join(_METHODS)}.")
@@ -138,16 +154,16 @@ def compare(
 def _attempt(method: _Method, *arguments: object) -> Comparator:
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            finding = method.run(*arguments)
+            answer = method.run(*arguments)
     except NoEstimate as refusal:
         return Comparator(label=method.label, status=refusal.status, reason=str(refusal))
     except (ArithmeticError, ValueError):  # SciPy's solvers refuse by ValueError.
         reason = "These values are too extreme for its arithmetic."
         return Comparator(label=method.label, status="degenerate", reason=reason)
-    if finding.estimate is None:
+    if answer.estimate is None:
         reason = "It tests the funnel's symmetry and estimates no effect."
-        return Comparator(label=method.label, status="diagnostic", reason=reason, **vars(finding))
-    return Comparator(label=method.label, **vars(finding))
+        return Comparator(label=method.label, status="diagnostic", reason=reason, **vars(answer))
+    return Comparator(label=method.label, **vars(answer))
 
 
 def _mirrored(result: Comparator) -> Comparator:

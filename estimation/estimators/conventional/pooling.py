@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtri, stdtrit
 
-from estimation.data import InvalidInput
+from estimation.data import Interval, InvalidInput, MeasureName
 from estimation.results import PooledEffect
 
 # Beyond this the weights differ by more than double precision can pool.
@@ -32,7 +32,7 @@ class Comparator:
     status: Status = "estimated"
     estimate: float | None = None
     se: float | None = None
-    interval: tuple[float, float] | None = None
+    interval: Interval | None = None
     reason: str | None = None
     caution: str | None = None
     details: dict[str, Detail] = field(default_factory=dict)
@@ -45,12 +45,12 @@ class Comparator:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class Answer:
     """A method's answer, before it is given its label."""
 
     estimate: float | None = None
     se: float | None = None
-    interval: tuple[float, float] | None = None
+    interval: Interval | None = None
     caution: str | None = None
     details: dict[str, Detail] = field(default_factory=dict)
 
@@ -75,7 +75,7 @@ class NotApplicable(NoEstimate):
 
 def wald_interval(
     estimate: float, se: float, level: float, degrees_of_freedom: int | None = None
-) -> tuple[float, float]:
+) -> Interval:
     """Normal limits, or Student's where the scale was estimated."""
     tail = 0.5 + level / 2
     critical = ndtri(tail) if degrees_of_freedom is None else stdtrit(degrees_of_freedom, tail)
@@ -86,13 +86,14 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Sample:
+class Effects:
     """Effects, their SEs and, if every one is known, the total sample sizes."""
 
     effect: Floats
     se: Floats
     total_n: Floats | None
     level: float
+    measure: MeasureName = "smd"
 
     @property
     def k(self) -> int:
@@ -118,9 +119,9 @@ class Sample:
         return self.total_n
 
 
-def checked_sample(
+def checked_effects(
     effect: ArrayLike, se: ArrayLike, total_n: ArrayLike | None = None, level: float = 0.95
-) -> Sample:
+) -> Effects:
     effects, errors = _vector(effect, "effect"), _vector(se, "se")
     sizes = None if total_n is None else _vector(total_n, "total_n")
     if any(other.size != effects.size for other in (errors, sizes) if other is not None):
@@ -137,7 +138,9 @@ def checked_sample(
         raise InvalidInput("Every total_n must be a finite number above 2, or NaN if unknown.")
     if not 0 < level < 1:
         raise InvalidInput(f"level must lie between 0 and 1, such as 0.95; got {level}.")
-    return Sample(effects, errors, None if sizes is None or np.isnan(sizes).any() else sizes, level)
+    return Effects(
+        effects, errors, None if sizes is None or np.isnan(sizes).any() else sizes, level
+    )
 
 
 def _vector(values: ArrayLike, name: str) -> Floats:
@@ -195,10 +198,10 @@ def pooled_effect(effect: Floats, se: Floats, level: float) -> PooledEffect:
     return PooledEffect(k=len(effect), estimate=pooled.estimate, interval=interval)
 
 
-def pooled_answer(sample: Sample, pooler: Pooler) -> Finding:
+def pooled_answer(sample: Effects, pooler: Pooler) -> Answer:
     pooled = pooler(sample.effect, sample.se)
     q, degrees = cochran_q(sample.effect, sample.se), sample.k - 1
-    return Finding(
+    return Answer(
         estimate=pooled.estimate,
         se=pooled.se,
         interval=wald_interval(pooled.estimate, pooled.se, sample.level),

@@ -10,11 +10,11 @@ from scipy.optimize import brentq, minimize
 from scipy.special import chdtrc, log_ndtr, nctdtr, ndtr, ndtri, ndtri_exp, stdtrit
 
 from estimation.estimators.conventional.pooling import (
+    Answer,
     Degenerate,
-    Finding,
+    Effects,
     Floats,
     NotApplicable,
-    Sample,
     dersimonian_laird,
     likeliest_tau2,
     log_likelihood,
@@ -23,6 +23,7 @@ from estimation.estimators.conventional.pooling import (
     tau2_grid,
     wald_interval,
 )
+from estimation.measures import MEASURES
 
 # SE·√N/2 is near 1 for a standardized mean difference between equal arms.
 _STANDARDIZED_RANGE = (0.7, 1.5)
@@ -35,8 +36,13 @@ _DIFFERENCE_STEP = 1e-6
 _CONVERGED_WITHIN_SE = 1e-3
 
 
-def p_curve(sample: Sample) -> Finding:
+def p_curve(sample: Effects) -> Answer:
+    """Estimate Cohen's d from the significant p-values, and put it on the scale of the effects."""
+    if MEASURES[sample.measure].is_binary:
+        raise NotApplicable("It estimates a standardized mean difference, not a ratio.")
     total_n = sample.sizes()
+    implied_sd = float(np.median(sample.se * np.sqrt(total_n) / 2))
+    is_native = sample.measure == "md"
     t = dmetar_t(sample.effect / sample.se, total_n)
     is_significant = t > stdtrit(total_n - 2, 0.975)
     if is_significant.sum() < 2:
@@ -50,11 +56,12 @@ def p_curve(sample: Sample) -> Finding:
             reversed_count > 0
         ),
         "It estimates Cohen's d, and these effects seem to be on another scale.": (
-            not low < np.median(sample.se * np.sqrt(total_n) / 2) < high
+            not is_native and not low < implied_sd < high
         ),
+        f"It estimates Cohen's d, given here at the typical SD of {implied_sd:.3g}.": is_native,
     }
-    return Finding(
-        estimate=estimate,
+    return Answer(
+        estimate=estimate * implied_sd if is_native else estimate,
         caution=" ".join(text for text, applies in cautions.items() if applies) or None,
         details={"significant": int(is_significant.sum())},
     )
@@ -97,7 +104,7 @@ def most_uniform_d(t: Floats, total_n: Floats) -> float:
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
-def p_uniform_star(sample: Sample) -> Finding:
+def p_uniform_star(sample: Effects) -> Answer:
     """Maximum likelihood, with the interval from the profile likelihood ratio."""
     sample.require(3)
     unit = sample.spread
@@ -122,7 +129,7 @@ def p_uniform_star(sample: Sample) -> Finding:
 
     low, high = (_crossing(beyond_limit, mean, side * 4 * pooled.se) for side in (-1, 1))
     interval = None if low is None or high is None else (low * unit, high * unit)
-    return Finding(
+    return Answer(
         estimate=mean * unit,
         interval=interval,
         caution=None if interval else "Its interval is unbounded: the data barely constrain it.",
@@ -171,21 +178,21 @@ class _ConditionalLikelihood:
         return float(height(tau2)), float(rise), tau2
 
 
-def step_model(sample: Sample, steps: Sequence[float] = HEDGES_VEVEA_STEPS) -> Finding:
+def step_model(sample: Effects, steps: Sequence[float] = HEDGES_VEVEA_STEPS) -> Answer:
     """Random effects, with one weight between each pair of one-sided p-value cut points."""
     used = _occupied(steps, ndtr(-sample.effect / sample.se))
     if not used:
         raise Degenerate("All the p-values lie in one interval, so no weight can be estimated.")
-    finding = _fit(sample, -ndtri(used), np.arange(len(used) + 1), heterogeneous=True)
+    answer = _fit(sample, -ndtri(used), np.arange(len(used) + 1), heterogeneous=True)
     dropped = " and ".join(f"{step:g}" for step in steps if step not in used)
     return replace(
-        finding,
+        answer,
         caution=f"No step at p = {dropped}: an interval held no study." if dropped else None,
-        details={"steps": used} | finding.details,
+        details={"steps": used} | answer.details,
     )
 
 
-def iyengar_greenhouse(sample: Sample) -> Finding:
+def iyengar_greenhouse(sample: Effects) -> Answer:
     """One common effect, and one weight for results not significant at two-sided 5%."""
     critical = ndtri(0.975)
     is_significant = abs(sample.effect / sample.se) >= critical
@@ -244,7 +251,7 @@ class _StepLikelihood:
         return (rows[:, free] + rows[:, free].T) / (2 * _DIFFERENCE_STEP)
 
 
-def _fit(sample: Sample, cuts: Floats, group: NDArray[np.int_], *, heterogeneous: bool) -> Finding:
+def _fit(sample: Effects, cuts: Floats, group: NDArray[np.int_], *, heterogeneous: bool) -> Answer:
     weight_count = int(group.max())
     parameter_count = 1 + heterogeneous + weight_count
     sample.require(parameter_count + 1)
@@ -279,7 +286,7 @@ def _fit(sample: Sample, cuts: Floats, group: NDArray[np.int_], *, heterogeneous
     estimate = float(optimum.x[0] * unit)
     error = _mean_se(likelihood.hessian(optimum.x, free), optimum.jac[free]) * unit
     ratio = max(0.0, -2 * (float(optimum.fun) + log_likelihood(effect, se, unselected)))
-    return Finding(
+    return Answer(
         estimate=estimate,
         se=error,
         interval=wald_interval(estimate, error, sample.level),

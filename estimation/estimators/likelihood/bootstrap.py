@@ -6,7 +6,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.data import Dataset, InvalidInput
+from estimation.data import Dataset, Interval, InvalidInput
+from estimation.estimators.interface import Progress, no_progress
+from estimation.estimators.likelihood.results import Refits
 from estimation.estimators.likelihood.solver import Solver, batches, gather
 from estimation.estimators.likelihood.stack import (
     Replicates,
@@ -14,7 +16,7 @@ from estimation.estimators.likelihood.stack import (
     rebuilt_anchor_shift,
     registry_counts,
 )
-from estimation.results import Bootstrap, Refits
+from estimation.results import Bootstrap
 from estimation.sample import Sample, prepare
 from estimation.settings import Specification
 
@@ -23,7 +25,7 @@ _MOST_FAILED = 0.1
 
 
 class Resampler:
-    """With `uncertain_anchor`, each group's anchor mean also moves by its own standard error."""
+    """Draws trials and registry counts. With `uncertain_anchor` it also draws the anchor means."""
 
     def __init__(
         self, sample: Sample, coupling: float, draws: int, seed: int, uncertain_anchor: bool = False
@@ -33,9 +35,7 @@ class Resampler:
         self._retrievable = _redrawn_registry(sample, draws, np.random.default_rng(registry_seed))
         self._anchor_errors = None
         if uncertain_anchor and sample.anchor_se is not None:
-            se = np.zeros(sample.groups)
-            se[sample.group] = sample.anchor_se
-            self._anchor_errors = np.random.default_rng(anchor_seed).normal(0, se, (draws, len(se)))
+            self._anchor_errors = _anchor_errors(sample, draws, np.random.default_rng(anchor_seed))
         self.moves_anchor = self._anchor_errors is not None or sample.pooling_weight is not None
 
     def replicates(self, rows: NDArray) -> Replicates:
@@ -57,6 +57,14 @@ class Resampler:
         )
 
 
+def _anchor_errors(sample: Sample, draws: int, random: np.random.Generator) -> NDArray:
+    """Return errors in anchor SDs, shape (draws, groups), with one draw for each figure."""
+    assert sample.anchor_se is not None and sample.anchor_figure is not None
+    row = np.unique(sample.group, return_index=True)[1]
+    figure = sample.anchor_figure[row]
+    return random.standard_normal((draws, figure.max() + 1))[:, figure] * sample.anchor_se[row]
+
+
 def _redrawn_registry(sample: Sample, draws: int, random: np.random.Generator) -> NDArray:
     """Binomial counts in each stratum and among the remaining trials; the total is their sum."""
     if sample.registry is None:
@@ -69,6 +77,13 @@ def _redrawn_registry(sample: Sample, draws: int, random: np.random.Generator) -
     return drawn
 
 
+def bootstrap_refits(
+    dataset: Dataset, specification: Specification, *, draws: int, seed: int, workers: int = 1
+) -> Refits:
+    """Return the draws themselves, with the anchor's own uncertainty left out."""
+    return _draw(prepare(dataset, specification), specification, draws, seed, workers)
+
+
 def bootstrap(
     dataset: Dataset,
     specification: Specification,
@@ -77,44 +92,23 @@ def bootstrap(
     seed: int = 0,
     level: float = 0.95,
     workers: int = 1,
+    progress: Progress = no_progress,
 ) -> Bootstrap:
-    """Percentile intervals, which depend on the seed and not on the number of workers."""
-    return bootstrap_with_refits(
-        dataset, specification, draws=draws, seed=seed, level=level, workers=workers
-    )[0]
-
-
-def bootstrap_refits(
-    dataset: Dataset, specification: Specification, *, draws: int, seed: int, workers: int = 1
-) -> Refits:
-    """The draws themselves, with the anchor's own uncertainty left out."""
-    return _draw(prepare(dataset, specification), specification, draws, seed, workers, False)
-
-
-def bootstrap_with_refits(
-    dataset: Dataset,
-    specification: Specification,
-    *,
-    draws: int,
-    seed: int,
-    level: float,
-    workers: int = 1,
-) -> tuple[Bootstrap, Refits]:
-    """`bootstrap` and `bootstrap_refits` for the cost of one."""
+    """Return percentile intervals, which depend on the seed and not on the number of workers."""
     if not 0 < level < 1:
         raise InvalidInput(f"level must lie between 0 and 1, such as 0.95, not {level}")
     sample = prepare(dataset, specification)
-    refits = _draw(sample, specification, draws, seed, workers, False)
+    refits = _draw(sample, specification, draws, seed, workers, progress)
     kept = refits.converged
     # Without a registry only the shape of selection is identified, so the effect has no interval.
     calibrated = sample.registry is not None
     interval = _percentiles(refits.estimate, level) if calibrated else None
     with_anchor = None
     if interval and sample.anchor_se is not None:
-        moved = _draw(sample, specification, draws, seed, workers, True)
+        moved = _draw(sample, specification, draws, seed, workers, progress, uncertain_anchor=True)
         with_anchor = _percentiles(moved.estimate, level)
     intervals = {name: _percentiles(values, level) for name, values in refits.parameters.items()}
-    summary = Bootstrap(
+    return Bootstrap(
         draws=draws,
         seed=seed,
         level=level,
@@ -131,7 +125,6 @@ def bootstrap_with_refits(
         failed=int((~kept).sum()),
         at_bound=int(refits.at_bound.sum()),
     )
-    return summary, refits
 
 
 def _draw(
@@ -140,7 +133,9 @@ def _draw(
     draws: int,
     seed: int,
     workers: int,
-    uncertain_anchor: bool,
+    progress: Progress = no_progress,
+    *,
+    uncertain_anchor: bool = False,
 ) -> Refits:
     for name, value, least in (("draws", draws, 1), ("seed", seed, 0), ("workers", workers, 1)):
         if not isinstance(value, Integral) or value < least:
@@ -152,14 +147,17 @@ def _draw(
     def solve(rows: NDArray) -> Refits:
         return refit(resampler.replicates(rows))
 
-    rows = batches(draws, sample.k)
-    if workers == 1:
-        return gather([solve(batch) for batch in rows], rows, draws)
+    stage = "Bootstrap with the anchor's error" if uncertain_anchor else "Bootstrap"
+    rows, parts = batches(draws, sample.k), []
+    progress(stage, 0.0)
     with ThreadPoolExecutor(workers) as pool:
-        return gather(list(pool.map(solve, rows)), rows, draws)
+        for part in map(solve, rows) if workers == 1 else pool.map(solve, rows):
+            parts.append(part)
+            progress(stage, len(parts) / len(rows))
+    return gather(parts, rows, draws)
 
 
-def _percentiles(values: NDArray, level: float) -> tuple[float, float] | None:
+def _percentiles(values: NDArray, level: float) -> Interval | None:
     """Limits at order statistics (B + 1)p, which have the stated coverage for any B."""
     kept = values[np.isfinite(values)]
     if len(kept) < max(2, (1 - _MOST_FAILED) * len(values)):

@@ -14,10 +14,11 @@ from estimation.estimators.likelihood.fitted import log_publication_probability,
 from estimation.estimators.likelihood.model import VARIANCES
 from estimation.estimators.likelihood.newton import Minimum
 from estimation.estimators.likelihood.objective import Objective
+from estimation.estimators.likelihood.results import Component, Fit, Refits
 from estimation.estimators.likelihood.search import SAME_OBJECTIVE, at_bounds, best_of
 from estimation.estimators.likelihood.solver import Solver, read_out
 from estimation.estimators.likelihood.stack import Replicates, Stack
-from estimation.results import Component, Fit, Refits, SelectionProfile, Start, TrialEffect
+from estimation.results import SelectionProfile, Start, TrialEffect
 from estimation.sample import Sample, prepare
 from estimation.settings import Selection, Specification
 
@@ -74,6 +75,7 @@ def fit(dataset: Dataset, specification: Specification = _DEFAULT) -> Fit:
         heterogeneity=None,
         trial_effects=(),
         notes=_notes(dataset, sample, specification, components),
+        unit=sample.unit,
     )
     if not converged:
         return result

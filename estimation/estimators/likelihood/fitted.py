@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from estimation.estimators.likelihood.polynomial import polynomial
 from estimation.estimators.likelihood.shapes import shape_of
 from estimation.results import Heterogeneity
-from estimation.sample import Design, Sample
+from estimation.sample import Covariates, Sample
 from estimation.settings import Selection, Specification
 
 
@@ -54,7 +54,7 @@ def log_publication_probability(
     return factor.function(*(argument.at(parameters) for argument in factor.arguments)).log
 
 
-def _covariate_terms(parameters: Mapping[str, float], symbol: str, design: Design) -> NDArray:
+def _covariate_terms(parameters: Mapping[str, float], symbol: str, design: Covariates) -> NDArray:
     # The shape without selection has no selection covariates.
     return design.columns @ np.array([parameters.get(f"{symbol}[{n}]", 0.0) for n in design.names])
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
 from estimation.data import Anchor, Dataset, InvalidInput
+from estimation.estimators.likelihood.results import Refits
 from estimation.estimators.likelihood.solver import Solver, batches, gather
 from estimation.estimators.likelihood.stack import (
     Stack,
@@ -15,7 +16,6 @@ from estimation.estimators.likelihood.stack import (
     rebuilt_anchor_shift,
     registry_counts,
 )
-from estimation.results import Refits
 from estimation.sample import FEWEST_CONTRASTS, Sample, prepare
 from estimation.settings import Specification
 

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from estimation.estimators.likelihood.model import VARIANCES, Likelihood
 from estimation.estimators.likelihood.newton import Minimum
 from estimation.estimators.likelihood.objective import Objective
+from estimation.estimators.likelihood.results import Refits
 from estimation.estimators.likelihood.search import (
     at_bounds,
     best_of,
@@ -20,7 +21,6 @@ from estimation.estimators.likelihood.search import (
     without_selection,
 )
 from estimation.estimators.likelihood.stack import Replicates, Stack, rows_of, weighted_sums
-from estimation.results import Refits
 from estimation.settings import Selection, Specification
 
 # The variance of Δ*, in units of one contrast's, beyond which the design cannot give it.
@@ -41,7 +41,9 @@ def read_out(objective: Objective, replicates: Replicates, found: Minimum) -> Re
         for name, values in zip(objective.names, found.point.T, strict=True)
     }
     names = [*(["beta"] if likelihood.has_slope else []), *likelihood.outcome_names]
-    slopes = found.point[:, [objective.names.index(name) for name in names]]
+    unit = likelihood.stack.unit[replicates.literature]
+    slopes = unit[:, None] * found.point[:, [objective.names.index(name) for name in names]]
+    parameters |= {name: unit * parameters[name] for name in ("delta", "tau", *names)}
     published, target, estimable = _compositions(likelihood, replicates)
     with np.errstate(all="ignore"):
         implied = np.concatenate(

@@ -14,7 +14,8 @@ from estimation.sample import Sample
 class Stack:
     """Samples of one `layout`, as arrays with literatures first and contrasts last.
 
-    A shorter sample is padded with copies of its last contrast, which carry no weight.
+    A shorter sample is padded with copies of its last contrast, which carry no weight. Effects
+    are in multiples of `unit`, so that the search is the same in any unit of the outcome.
     """
 
     def __init__(self, samples: Sequence[Sample]) -> None:
@@ -23,13 +24,16 @@ class Stack:
         sizes = np.array([[sample.k] for sample in samples])
         self._positions = np.arange(sizes.max())
         self.present = (self._positions < sizes).astype(float)
-        self.effect = self._pad(lambda sample: sample.effect)
-        self.se = self._pad(lambda sample: sample.se)
+        self.unit = np.array([sample.unit for sample in samples])
+        self.effect = self._pad(lambda sample: sample.effect / sample.unit)
+        self.se = self._pad(lambda sample: sample.se / sample.unit)
         self.weight = self._pad(lambda sample: sample.weight)
         self.z = self._pad(lambda sample: sample.z)
         self.z_variance = self._pad(lambda sample: sample.z_variance)
         self.inverse_control_n = self._pad(lambda sample: sample.inverse_control_n)
-        self.sampling_covariance = self._pad(lambda sample: sample.sampling_covariance)
+        self.sampling_covariance = self._pad(
+            lambda sample: sample.sampling_covariance / sample.unit
+        )
         self.target_z = self._pad(lambda sample: sample.target_z)
         self.outcome = self._pad(lambda sample: sample.outcome_design.columns.T)
         self.selection = self._pad(lambda sample: sample.selection_design.columns.T)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimation.analysis import analyse, estimate
-from estimation.checks.catalogue import CHECKS
+from estimation.checks.catalogue import checks_of
 from estimation.data import Contrasts
 from estimation.sample import keep_rows
 from estimation.settings import PAPER_MODELS, Declarations, Settings, Specification
@@ -27,10 +27,13 @@ def figures(analysis):
 def test_a_sound_literature_gets_every_check_and_five_passes(sound_analysis):
     result = sound_analysis
     assert (result.status, result.conclusion) == ("reported", "above")
-    assert [check.name for check in result.checks] == [topic.name for topic in CHECKS]
+    assert [check.name for check in result.checks] == [topic.name for topic in checks_of("paper")]
     assert {check.verdict for check in result.checks} <= {"pass", "warn"}
     assert [question.verdict for question in result.questions] == ["pass"] * 5
-    assert "above the minimal important difference" in result.questions[-1].explanation
+    assert (
+        "the minimal clinically important difference (MCID) of 0.1 points"
+        in result.questions[-1].explanation
+    )
     assert "the audited range" in result.check("registry_rate").explanation
     json.dumps(asdict(result), allow_nan=False)
 

@@ -5,10 +5,10 @@ from scipy.special import bdtr
 
 from benchmarks.check_calibration import CELLS
 from benchmarks.check_calibration_violations import VIOLATIONS, verdict_of
-from estimation.checks.catalogue import CHECKS
+from estimation.checks.catalogue import checks_of
 
 
-@pytest.mark.parametrize("name", [topic.name for topic in CHECKS])
+@pytest.mark.parametrize("name", [topic.name for topic in checks_of("paper")])
 def test_each_check_raises_an_alarm_on_its_violation(name):
     verdicts = (verdict_of(name, VIOLATIONS[name].build(0, index)) for index in range(8))
     assert any(verdict in ("warn", "fail") for verdict in verdicts)

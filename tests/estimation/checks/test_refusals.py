@@ -5,17 +5,17 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from estimation import gated_fit
 from estimation.analysis import analyse, estimate, holdout
-from estimation.checks.catalogue import CHECKS, QUESTIONS
+from estimation.checks.catalogue import QUESTIONS, checks_of
 from estimation.data import InvalidInput
+from estimation.estimators.likelihood import estimator
 from estimation.sample import keep_rows
 from estimation.settings import Declarations, Settings, Specification
 
 # A field that is added to the result stays empty in a declined one unless it is listed here.
 UNCORRECTED = {
     *("status", "refusal", "reason", "model", "k", "trials", "level", "threshold", "naive"),
-    *("first_stage_f", "first_stage", "anchored_residuals", "checks", "questions"),
+    *("first_stage_f", "first_stage", "anchored_residuals", "checks", "questions", "measure"),
 }
 
 
@@ -43,7 +43,7 @@ def assert_declined(result, refusal, also=()):
     stored = json.loads(json.dumps(asdict(result), allow_nan=False))
     filled = {name for name, value in stored.items() if value not in (None, [], {})}
     assert filled <= UNCORRECTED | set(also)
-    assert [check.name for check in result.checks] == [topic.name for topic in CHECKS]
+    assert [check.name for check in result.checks] == [topic.name for topic in checks_of("paper")]
     assert [check.name for check in result.questions] == [topic.name for topic in QUESTIONS]
 
 
@@ -61,7 +61,7 @@ def test_ten_trials_are_enough_unless_there_are_covariates(sound):
 
 
 @pytest.mark.parametrize(
-    ("level", "refusal"), [(np.nan, "no_control_means"), (14.0, "constant_control_mean")]
+    ("level", "refusal"), [(np.nan, "no_control_means"), (1.4, "constant_control_mean")]
 )
 def test_control_means_that_say_nothing(sound, level, refusal):
     levels = np.full(sound.column("effect").size, level)
@@ -70,12 +70,12 @@ def test_control_means_that_say_nothing(sound, level, refusal):
 
 def test_a_control_mean_that_only_tells_the_scale_is_constant(sound):
     high = sound.column("effect") > 0.5
-    study = sound.with_columns(control_mean=high * 5.0, anchor_group=np.where(high, "a", "b"))
+    study = sound.with_columns(control_mean=high * 3.0, anchor_group=np.where(high, "a", "b"))
     assert_declined(run(study), "constant_control_mean")
 
 
 def test_a_weak_first_stage_is_declined_before_any_fit(sound, monkeypatch):
-    monkeypatch.delattr(gated_fit, "fit")
+    monkeypatch.delattr(estimator, "fit")
     noise = np.random.default_rng(1).normal(size=sound.column("effect").size)
     result = run(sound.with_columns(control_mean=noise))
     assert_declined(result, "weak_first_stage")
@@ -118,8 +118,8 @@ def test_an_internal_anchor_is_reported_with_a_warning(sound):
 
 
 def test_a_fit_that_did_not_converge(sound, monkeypatch):
-    failed = replace(gated_fit.fit(sound.dataset), estimate=None, converged=False)
-    monkeypatch.setattr(gated_fit, "fit", lambda *_: failed)
+    failed = replace(estimator.fit(sound.dataset), estimate=None, converged=False)
+    monkeypatch.setattr(estimator, "fit", lambda *_: failed)
     result = run(sound)
     assert_declined(result, "not_converged")
     assert result.check("multi_start").verdict == "fail"
@@ -127,7 +127,7 @@ def test_a_fit_that_did_not_converge(sound, monkeypatch):
 
 def test_a_bootstrap_that_mostly_failed(sound, sound_analysis, monkeypatch):
     failed = replace(sound_analysis.bootstrap, interval=None, failed=150)
-    monkeypatch.setattr(gated_fit, "bootstrap", lambda *_, **__: failed)
+    monkeypatch.setattr(estimator, "bootstrap", lambda *_, **__: failed)
     result = run(sound)
     assert_declined(result, "bootstrap_failed")
     assert "150 gave no fit" in result.reason

@@ -6,27 +6,30 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.check_calibration_violations import VIOLATIONS
+from estimation.analysis import fit_primary
 from estimation.checks import influence, refits, sensitivity
-from estimation.checks.convergence import bounds_check, multi_start_check
-from estimation.checks.falsification import (
-    anchor_test,
-    mechanical_relevance,
-    registry_falsification,
-)
-from estimation.checks.first_stage import first_stage, outlyingness, shown_f
-from estimation.checks.verdicts import Claim
+from estimation.checks.falsification import registry_falsification
 from estimation.data import Counts, Registry
+from estimation.estimators.interface import Request
+from estimation.estimators.likelihood.checks import (
+    anchor_test,
+    bounds_check,
+    mechanical_relevance,
+    multi_start_check,
+)
 from estimation.estimators.likelihood.fit import fit
-from estimation.gated_fit import gated_fit
+from estimation.first_stage import first_stage, shown_f
 from estimation.results import Start
 from estimation.sample import keep_rows, prepare
 from estimation.settings import Declarations, Settings, Specification
+from estimation.verdicts import Claim
 
 PAPER = Specification()
 
 
-def case_of(dataset, **settings):
-    return gated_fit(dataset, Settings(draws=0, **settings)).case
+def case_of(dataset, rate_range=None, **settings):
+    declarations = Declarations(rate_range=rate_range)
+    return fit_primary(Request(dataset, Settings(draws=0, **settings), declarations)).case
 
 
 def test_first_stage_is_the_partial_f_of_least_squares(sound):
@@ -47,7 +50,7 @@ def test_f_is_never_shown_on_the_wrong_side_of_a_cut():
 
 
 def test_studentized_residuals_have_unit_variance(sound):
-    residual = outlyingness(prepare(sound.dataset, PAPER)).residual
+    residual = influence.outlyingness(case_of(sound.dataset)).residual
     assert residual.std() == pytest.approx(1, abs=0.1)
 
 
@@ -76,25 +79,25 @@ def test_harm_is_judged_as_benefit_is(variants):
 
 def test_the_anchor_mean_tips_where_the_fitted_line_meets_the_threshold(sound):
     case = case_of(sound.dataset, threshold=0.2, anchor_mean_range=(-4, 4))
-    check, curve = sensitivity.anchor_curve(case, sound.dataset.anchor, "mean")
-    expected = (0.2 - case.fit.parameters["delta"]) / case.fit.parameters["beta"]
+    check, curve, _ = sensitivity.anchor_curve(case, sound.dataset.anchor, "mean")
+    expected = (0.2 - case.fitted.result.parameters["delta"]) / case.fitted.result.parameters[
+        "beta"
+    ]
     assert curve.tipping_points == pytest.approx((expected,), abs=1e-4)
     assert (check.verdict, check.figure) == ("fail", curve.tipping_points[0])
 
 
 def test_a_crossing_in_a_default_anchor_range_only_warns(sound, sound_analysis):
     case = case_of(sound.dataset, threshold=sound_analysis.estimate - 0.01)
-    check, curve = sensitivity.anchor_curve(case, sound.dataset.anchor, "mean")
+    check, curve, _ = sensitivity.anchor_curve(case, sound.dataset.anchor, "mean")
     assert (check.verdict, curve.range_source, len(curve.tipping_points)) == ("warn", "default", 1)
 
 
 def test_a_refit_at_the_rates_tipping_point_gives_the_threshold(sound, sound_analysis):
     threshold, registry = sound_analysis.estimate - 0.05, sound.dataset.registry
-    case = case_of(sound.dataset, threshold=threshold)
     rate = registry.retrievable / registry.registered
-    check, curve = sensitivity.rate_curve(
-        case, registry, Declarations(rate_range=(rate, rate + 0.05))
-    )
+    case = case_of(sound.dataset, (rate, rate + 0.05), threshold=threshold)
+    check, curve, _ = sensitivity.rate_curve(case, registry)
     (tipping,) = curve.tipping_points
     tipped = sound.dataset._replace(registry=Registry(tipping * 200, 200))
     assert fit(tipped).estimate == pytest.approx(threshold, abs=1e-4)
@@ -114,8 +117,10 @@ def test_scales_move_together_to_the_ends_of_their_own_ranges(sound):
     study = sound.with_columns(anchor_group=np.where(second, "b", "a"), control_mean=levels)
     anchor = replace(sound.dataset.anchor, mean={"a": 0, "b": 10}, sd={"a": 1, "b": 2})
     dataset = study.dataset._replace(anchor=anchor)
-    gated = gated_fit(dataset, Settings(draws=0, anchor_mean_range={"a": (-1, 0), "b": (9, 12)}))
-    _, curve = sensitivity.anchor_curve(gated.case, anchor, "mean")
+    gated = fit_primary(
+        Request(dataset, Settings(draws=0, anchor_mean_range={"a": (-1, 0), "b": (9, 12)}))
+    )
+    _, curve, _ = sensitivity.anchor_curve(gated.case, anchor, "mean")
     assert curve.plausible_range == (-0.75, 0.5)
     for point, mean in [(0, {"a": -1, "b": 9}), (-1, {"a": 0, "b": 12})]:
         direct = fit(dataset._replace(anchor=replace(anchor, mean=mean)))
@@ -126,7 +131,7 @@ def test_scales_move_together_to_the_ends_of_their_own_ranges(sound):
 @pytest.mark.parametrize("pooled_by", [None, "arms"])
 def test_leaving_a_trial_out_equals_fitting_without_it(sound, pooled_by):
     dataset = sound.dataset._replace(anchor=replace(sound.dataset.anchor, pooled_by=pooled_by))
-    _, (top, *_), summary = influence.leave_one_trial_out(case_of(dataset))
+    (_, (top, *_)), summary = influence.leave_one_trial_out(case_of(dataset))
     others = sound.column("trial").astype(str) != top.label.removeprefix("Without ")
     direct = fit(keep_rows(dataset, others, PAPER))
     assert (top.k, top.estimate) == (direct.k, pytest.approx(direct.estimate, abs=1e-5))
@@ -135,7 +140,7 @@ def test_leaving_a_trial_out_equals_fitting_without_it(sound, pooled_by):
 
 def test_screening_finds_the_most_influential_trials(sound, sound_analysis, monkeypatch):
     monkeypatch.setattr(influence, "MOST_TRIALS_REFITTED", 25)
-    check, _, screened = influence.leave_one_trial_out(case_of(sound.dataset))
+    (check, _), screened = influence.leave_one_trial_out(case_of(sound.dataset))
     whole = sound_analysis.leave_one_out
     assert (screened.refitted, whole.refitted) == (25, whole.trials)
     assert (screened.lowest, screened.highest) == pytest.approx((whole.lowest, whole.highest))
@@ -147,7 +152,7 @@ def test_a_first_stage_that_rests_on_one_trial_is_named(sound):
     effect = sound.column("effect")
     levels[7], effect[7] = 8, 2.5
     study = sound.with_columns(control_mean=levels, effect=effect)
-    check, *_ = influence.leave_one_trial_out(case_of(study.dataset))
+    (check, _), _ = influence.leave_one_trial_out(case_of(study.dataset))
     assert f"weak without '{sound.column('trial')[7]}'" in check.explanation
 
 
@@ -198,8 +203,7 @@ def test_repeating_a_trials_arms_adds_no_evidence(test):
 
 
 def falsify(dataset, specification=PAPER):
-    sample, fitted = prepare(dataset, specification), fit(dataset, specification)
-    return registry_falsification(dataset, specification, sample, fitted, seed=0)
+    return registry_falsification(case_of(dataset, specification=specification))
 
 
 def test_each_stratum_shows_its_binomial_z(sound_analysis):

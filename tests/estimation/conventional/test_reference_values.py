@@ -9,7 +9,7 @@ import pytest
 from estimation.estimators.conventional import pooling
 from estimation.estimators.conventional.funnel import trim_and_fill
 from estimation.estimators.conventional.panel import compare
-from estimation.estimators.conventional.pooling import checked_sample
+from estimation.estimators.conventional.pooling import checked_effects
 from estimation.estimators.conventional.selection import most_uniform_d, step_model
 
 LITERATURES = ["antidepressants", "insomnia_cbt", "psychotherapy_bdi2", "psychotherapy_hdrs17"]
@@ -36,7 +36,7 @@ def test_maximum_likelihood_matches_metafor(published_example):
 
 
 def test_three_steps_match_metafor(published_example):
-    fit = step_model(checked_sample(*published_example("hackshaw1998")), (0.025, 0.10, 0.50))
+    fit = step_model(checked_effects(*published_example("hackshaw1998")), (0.025, 0.10, 0.50))
     ours = (fit.estimate, fit.se, fit.details["tau2"], fit.details["likelihood_ratio"])
     assert ours == pytest.approx((0.0020, 0.0889, 0.0096, 6.4020), abs=5e-5)
     assert fit.details["weights"] == pytest.approx((1, 0.4946, 0.2136, 0.0618), abs=5e-5)
@@ -50,7 +50,7 @@ def test_trim_and_fill_on_the_right_matches_metafor(
     published_example, pooler, filled, estimate, se
 ):
     effect, errors, _ = published_example("bcg")
-    fit = trim_and_fill(checked_sample(-effect, errors), pooler)
+    fit = trim_and_fill(checked_effects(-effect, errors), pooler)
     assert fit.details["filled"] == filled
     assert (-fit.estimate, fit.se) == pytest.approx((estimate, se), abs=5e-5)
 

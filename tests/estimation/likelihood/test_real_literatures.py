@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.refit_agreement import SEED, compare, resampled
-from estimation.checks.convergence import multi_start_check
 from estimation.data import pool_control_means
 from estimation.estimators.likelihood.bootstrap import bootstrap, bootstrap_refits
+from estimation.estimators.likelihood.checks import multi_start_check
 from estimation.estimators.likelihood.fit import fit
 from estimation.estimators.likelihood.reference import reference_fit
 from estimation.estimators.likelihood.refit import refit

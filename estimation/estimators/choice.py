@@ -1,0 +1,7 @@
+"""Which estimator fits each model."""
+
+from estimation.estimators.interface import Estimator
+from estimation.estimators.likelihood.estimator import LikelihoodEstimator
+from estimation.settings import PAPER_MODELS, Model
+
+ESTIMATOR_OF: dict[Model, Estimator] = dict.fromkeys(PAPER_MODELS, LikelihoodEstimator())
