@@ -5,8 +5,6 @@ import tempfile
 from pathlib import Path
 
 from refanchor_data.anchors import store
-from refanchor_data.anchors.store import pinned_sources
-from refanchor_data.demo.world import write_demo_data
 from refanchor_data.errors import InputError
 from refanchor_data.io.files import atomic_path
 from refanchor_data.project.file import Project, load_project
@@ -41,6 +39,9 @@ def create_project(folder: Path, example: str | None = None) -> Project:
 def _assemble(staged: Folders, example: str | None) -> None:
     shutil.copytree(template_folder(example), staged.root, dirs_exist_ok=True)
     if example == DEMO:
+        # Only the demo needs the simulator.
+        from refanchor_data.demo.world import write_demo_data
+
         write_demo_data(staged.root / "data")
     analyses = load_project(staged.root).spec.analyses.values()
     named = {analysis.anchor.name for analysis in analyses if analysis.anchor}
@@ -77,8 +78,8 @@ def project_sources(project: Project) -> list[Source]:
     """Trial tables, evidence tables and the anchors' downloads, each once."""
     spec = project.spec
     sources = [
-        *(literature.source for literature in spec.literatures.values()),
+        *(each.source for each in spec.literatures.values() if isinstance(each.source, Source)),
         *(cohort.evidence for cohort in spec.cohorts.values() if cohort.evidence),
-        *pinned_sources(project.folders),
+        *store.pinned_sources(project.folders),
     ]
     return list({(source.path, source.sha256): source for source in sources}.values())

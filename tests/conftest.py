@@ -1,8 +1,10 @@
+import json
 import os
 import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
 from hypothesis import settings
 
@@ -13,6 +15,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 _REFERENCE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keeps the record of verified snapshots out of the developer's home."""
+    with pytest.MonkeyPatch.context() as patch:
+        # Matplotlib would otherwise rebuild its list of fonts there.
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        patch.setenv("MPLCONFIGDIR", os.environ.get("MPLCONFIGDIR") or str(cache / "matplotlib"))
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -44,3 +57,28 @@ def refanchor():
 def chromium():
     """The browser's path."""
     return shutil.which("chromium") or pytest.skip("Chromium is not installed")
+
+
+@pytest.fixture(autouse=True)
+def own_dagster_home(monkeypatch):
+    """`run` sets DAGSTER_HOME for its process, which here is the process of every other test."""
+    monkeypatch.setenv("DAGSTER_HOME", "")
+    monkeypatch.delenv("DAGSTER_HOME")
+
+
+@pytest.fixture(scope="session")
+def edit_yaml():
+    def edit(path, change):
+        document = yaml.safe_load(path.read_text(encoding="utf-8"))
+        change(document)
+        path.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+
+    return edit
+
+
+@pytest.fixture(scope="session")
+def stored():
+    def read(folder, analysis):
+        return json.loads((folder / "results" / analysis / "estimate.json").read_bytes())
+
+    return read

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,60 +14,77 @@ from pipelines.cli.common import (
     project_argument,
     warn,
 )
-from pipelines.cli.summary import result_summary
-from pipelines.materialize import Outcome, materialize
-from refanchor_data.analyses.inputs import analysis_spec
-from refanchor_data.analyses.result import Result
-from refanchor_data.analyses.run import refresh_is_due
-from refanchor_data.analyses.store import result_path
 from refanchor_data.errors import InputError, RunError
-from refanchor_data.io.display import display
-from refanchor_data.project.file import Project
 from refanchor_data.project.templates import example_names
-from refanchor_data.report.publish import REPORT_FILE
+
+if TYPE_CHECKING:
+    from pipelines.materialize import RunSummary
+    from refanchor_data.analyses.result import Result
+    from refanchor_data.project.file import Project
 
 _ANSWER = {"status", "reason", "model", "k", "first_stage_f", "estimate", "interval", "simulated"}
 
 
-def run_and_summarize(
-    project: Project, analyses: Sequence[str], refresh: bool | None, as_json: bool
+def _run_and_summarize(
+    project: "Project", analyses: Sequence[str], refresh: bool | None, as_json: bool
 ) -> None:
+    from pipelines.materialize import materialize
+    from refanchor_data.analyses.inputs import analysis_spec
+    from refanchor_data.io.display import display
+    from refanchor_data.registry.history import refresh_is_due
+
     for name in analyses:
         analysis_spec(project, name)
     refresh = refresh_is_due(project) if refresh is None else refresh
-    outcome = materialize(project, analyses, refresh, lambda line: click.echo(line, err=True))
-    for message in outcome.warnings:
+    summary = materialize(project, analyses, refresh, lambda line: click.echo(line, err=True))
+    for message in summary.warnings:
         warn(display(message))
     if as_json:
-        print_json(_document(project, outcome))
+        print_json(
+            {
+                "analyses": {each.name: answer_document(project, each) for each in summary.results},
+                "warnings": summary.warnings,
+                "failures": {step: str(error) for step, error in summary.errors.items()},
+            }
+        )
     else:
-        for result in outcome.results:
-            report = result_path(project.folders, result.name).with_name(REPORT_FILE)
-            click.echo(f"\n{result_summary(result)}\n\nReport: {report}")
-    if outcome.failures:
-        raise _error(project, outcome)
+        for result in summary.results:
+            print_answer(project, result)
+    if summary.errors:
+        raise _error(project, summary)
 
 
-def _document(project: Project, outcome: Outcome) -> dict[str, object]:
-    def answer(result: Result) -> dict[str, object]:
-        path = result_path(project.folders, result.name)
-        files = {"result": str(path), "report": str(path.with_name(REPORT_FILE))}
-        return result.model_dump(mode="json", include=_ANSWER) | files
+def answer_document(project: "Project", result: "Result") -> dict[str, object]:
+    """Return a published result's headline figures and the paths of its files, for `--json`."""
+    from refanchor_data.analyses.store import result_path
+    from refanchor_data.report.publish import REPORT_FILE
 
-    return {
-        "analyses": {result.name: answer(result) for result in outcome.results},
-        "warnings": outcome.warnings,
-        "failures": {failure.step: failure.message for failure in outcome.failures},
-    }
+    path = result_path(project.folders, result.name)
+    files = {"result": str(path), "report": str(path.with_name(REPORT_FILE))}
+    return result.model_dump(mode="json", include=_ANSWER | {"all_trials"}) | files
 
 
-def _error(project: Project, outcome: Outcome) -> Exception:
-    lines = [f"{failure.step} failed. {failure.message}" for failure in outcome.failures]
-    for name in outcome.unfinished:
+def print_answer(project: "Project", result: "Result") -> None:
+    from pipelines.cli.summary import result_summary
+
+    click.echo(
+        f"\n{result_summary(result)}\n\nReport: {answer_document(project, result)['report']}"
+    )
+
+
+def _error(project: "Project", summary: "RunSummary") -> Exception:
+    from refanchor_data.analyses.store import result_path
+    from refanchor_data.project.failures import REGISTRY_STEP
+
+    lines = [f"{step} failed. {error}" for step, error in summary.errors.items()]
+    if REGISTRY_STEP in summary.errors and any(project.folders.snapshots.glob("*.duckdb")):
+        again = command_line("run", project.folders.root, "--no-refresh")
+        lines.append(f"To carry on with the snapshot that you have: {again}")
+    for name in summary.unfinished:
         path = result_path(project.folders, name)
         earlier = f" {path} is from an earlier run." if path.is_file() else ""
         lines.append(f"Analysis {name} was not run.{earlier}")
-    all_input = all(failure.is_bad_input for failure in outcome.failures)
+    all_input = all(isinstance(error, InputError) for error in summary.errors.values())
     return (InputError if all_input else RunError)("\n".join(lines))
 
 
@@ -141,7 +159,7 @@ def run(folder: Path, analyses: tuple[str, ...], refresh: bool | None, as_json: 
     """Materialize a project's estimates and reports."""
     from refanchor_data.project.file import load_project
 
-    run_and_summarize(load_project(folder), analyses, refresh, as_json)
+    _run_and_summarize(load_project(folder), analyses, refresh, as_json)
 
 
 @click.command()
@@ -166,14 +184,16 @@ def demo(folder: Path, as_json: bool) -> None:
             f"{project.folders.spec_file}: this project is not the demo, and it was left as it "
             "is. Name another folder."
         )
-    run_and_summarize(project, [], None, as_json)
+    _run_and_summarize(project, [], None, as_json)
     if not as_json:
         click.echo(f"\nSee it in Dagster: {command_line('ui', folder)}")
 
 
 @click.command()
 @project_argument
-@click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
+@click.option(
+    "--port", type=click.IntRange(1, 65535), default=3000, show_default=True, help="On 127.0.0.1."
+)
 def ui(folder: Path, port: int) -> None:
     """Open a project in Dagster's UI, with the daemon that runs schedules."""
     from pipelines.ui_server import serve

@@ -27,6 +27,16 @@ class Keys:
         """Return the name of a job, op, schedule, sensor or group."""
         return f"{self.prefix}_{name}" if self.prefix else name
 
+    def step(self, op_name: str) -> str:
+        """Return an op's name as users see it, as in `trials/NAME`."""
+        bare = re.sub(f"^{self.prefix}__?", "", op_name) if self.prefix else op_name
+        return bare.replace("__", "/", 1)
+
+    @property
+    def registry_assets(self) -> dg.AssetSelection:
+        """The snapshot and its tables."""
+        return dg.AssetSelection.key_prefixes(list(self.asset("aact").path))
+
     @property
     def snapshot(self) -> dg.AssetKey:
         return self.asset("aact", "snapshot")

@@ -1,96 +1,168 @@
-"""The registry stage: the snapshot, each cohort's coverage, and what keeps them fresh."""
+"""The registry stage: the snapshot with its tables and checks, and each cohort's coverage."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dagster as dg
 
-from pipelines.defs.keys import SNAPSHOT, coverage_key
-from refanchor_data.errors import InputError
+from pipelines.defs.keys import UNPREFIXED, Keys
+from pipelines.defs.refresh import ONLY_IF_CHANGED, refresh_definitions
 from refanchor_data.io.display import Table, markdown_text
 from refanchor_data.io.files import content_sha256
+from refanchor_data.project.failures import REGISTRY_STEP
 from refanchor_data.project.file import Project
-from refanchor_data.project.folders import Folders
 from refanchor_data.project.registry import RegistrySpec
 from refanchor_data.registry.audit import Audit, audit_in_project
 from refanchor_data.registry.checks import CHECKS, SnapshotRejected
 from refanchor_data.registry.database import query_table, sql_sha256
 from refanchor_data.registry.display import audit_warnings, near_miss_summary, table_m4, write_audit
-from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.refresh import registry_source
+from refanchor_data.registry.history import refresh_project, uses_results
 from refanchor_data.registry.snapshots import Snapshot
-from refanchor_data.registry.tables import TABLES
+from refanchor_data.registry.tables import snapshot_tables
 
-GROUP = "registry"
-# On a run, this asks that nothing be materialized if the registry is as it was.
-ONLY_IF_CHANGED = "refanchor/only_if_changed"
 _OFFENDERS_RECORDED = 1000
-_HISTORY_READ = 200
 _CHECK = "fit_to_calibrate"
 _LEDGER_ROWS_SHOWN = 10
-_JOB = "registry_refresh"
-# AACT reloads from 01:00 to 02:30 in this zone, and sometimes runs late.
-_AACT_ZONE = "America/New_York"
-_CRON = {"daily": "0 6 * * *", "weekly": "0 6 * * 1", "monthly": "0 6 2 * *"}
-
-TABLE_KEYS = {table.name: dg.AssetKey(["aact", table.name]) for table in TABLES}
+# Dagster's record, on a materialization, of what it was made from.
+_CODE_VERSION = "dagster/code_version"
+_DATA_VERSION = "dagster/data_version"
+_INPUT_VERSION = "dagster/input_data_version"
 
 
-def snapshot_assets(project: Project) -> dg.AssetsDefinition:
-    version = sql_sha256("load")
-    specs = [
-        dg.AssetSpec(TABLE_KEYS[table.name], description=table.description, code_version=version)
-        for table in TABLES
-    ]
-    specs.append(
+def registry_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definitions:
+    """Without a `registry`, cohorts are still audited in any snapshot that the project holds."""
+    registry = project.spec.registry
+    coverage = [_coverage_asset(project, name, keys) for name in project.spec.cohorts]
+    if registry is None:
+        return dg.Definitions(assets=coverage)
+    return dg.Definitions.merge(
+        dg.Definitions(assets=[_snapshot_assets(project, registry, keys), *coverage]),
+        refresh_definitions(project, registry, keys),
+    )
+
+
+def _snapshot_assets(project: Project, registry: RegistrySpec, keys: Keys) -> dg.AssetsDefinition:
+    source = registry.model_dump(mode="json", exclude={"schedule", "keep", "lockout_minutes"})
+    version = content_sha256([source, uses_results(project), sql_sha256("load")])
+    tables = [
         dg.AssetSpec(
-            SNAPSHOT,
-            deps=TABLE_KEYS.values(),
-            description="The AACT tables as one checked, read-only DuckDB file.",
-            code_version=version,
-            kinds={"duckdb"},
+            keys.asset("aact", table.name), description=table.description, code_version=version
         )
+        for table in snapshot_tables(results=uses_results(project))
+    ]
+    window = registry.overdue_after
+    whole = dg.AssetSpec(
+        keys.snapshot,
+        deps=tables,
+        description="The registry's tables as one checked, read-only DuckDB file.",
+        code_version=version,
+        kinds={"duckdb"},
+        freshness_policy=dg.FreshnessPolicy.time_window(window) if window else None,
     )
 
     @dg.multi_asset(
-        name="aact",
-        group_name=GROUP,
-        specs=specs,
+        name=keys.name(REGISTRY_STEP),
+        group_name=keys.name("registry"),
+        specs=[*tables, whole],
         check_specs=[
-            dg.AssetCheckSpec(name, asset=SNAPSHOT, description=description, blocking=True)
+            dg.AssetCheckSpec(name, asset=keys.snapshot, description=description, blocking=True)
             for name, description in CHECKS.items()
         ],
         can_subset=True,
     )
-    def aact(
-        context: dg.AssetExecutionContext,
-    ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        checks = {key.name for key in context.selected_asset_check_keys}
+    def aact(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        checks = sorted(key.name for key in context.selected_asset_check_keys)
         try:
-            snapshot = refresh_project(project).snapshot
+            with _library_warnings_in(context.log):
+                snapshot = refresh_project(project).snapshot
         except SnapshotRejected as rejection:
-            yield from _failed_checks(rejection, checks)
+            yield from _failed_checks(rejection, checks, keys)
             raise
-        if ONLY_IF_CHANGED in context.run.tags and _has_been_used(context, snapshot):
+        if ONLY_IF_CHANGED in context.run.tags and _is_up_to_date(context, snapshot, keys):
             context.log.info(f"The registry is unchanged: {snapshot.id} is still current.")
-            context.log_event(dg.AssetObservation(SNAPSHOT, metadata={"unchanged": snapshot.id}))
-            return
-        for result in _materializations(snapshot):
-            if result.asset_key in context.selected_asset_keys:
-                yield result
-        for name in sorted(checks):
-            yield dg.AssetCheckResult(check_name=name, asset_key=SNAPSHOT, passed=True)
+            yield from _confirmations(context, keys)
+        else:
+            made = _materializations(snapshot, keys)
+            yield from (each for each in made if each.asset_key in context.selected_asset_keys)
+        for name in checks:
+            yield dg.AssetCheckResult(check_name=name, asset_key=keys.snapshot, passed=True)
 
     return aact
 
 
-def _materializations(snapshot: Snapshot) -> Iterator[dg.MaterializeResult]:
-    for name, key in TABLE_KEYS.items():
-        summary = snapshot.manifest.tables[name]
+@contextmanager
+def _library_warnings_in(run_log: logging.Logger) -> Iterator[None]:
+    """Show the library's warnings, such as a wait for a locked database, in the run's log too."""
+
+    class Forwarder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            run_log.warning(record.getMessage())
+            # Python prints a warning by itself only while there is no handler.
+            if logging.lastResort and not logging.getLogger().handlers:
+                logging.lastResort.handle(record)
+
+    library, forwarder = logging.getLogger("refanchor_data"), Forwarder(logging.WARNING)
+    library.addHandler(forwarder)
+    try:
+        yield
+    finally:
+        library.removeHandler(forwarder)
+
+
+def _is_up_to_date(context: dg.AssetExecutionContext, snapshot: Snapshot, keys: Keys) -> bool:
+    """Say whether Dagster knows this snapshot, and each asset of the run its current inputs.
+
+    That the snapshot is not new would not do: the command line may have made it, or an earlier
+    run may have stopped before it reached the estimates.
+    """
+    layer = context.job_def.asset_layer
+    planned = [layer.get(key) for key in layer.selected_asset_keys]
+    wanted = {key for asset in planned for key in (asset.key, *asset.parent_keys)}
+    latest = context.instance.get_latest_materialization_events(wanted)
+    tags = {
+        key: event.asset_materialization.tags or {}
+        for key, event in latest.items()
+        if event and event.asset_materialization
+    }
+    return tags.get(keys.snapshot, {}).get(_DATA_VERSION) == snapshot.manifest.sha256 and all(
+        asset.key in tags
+        and asset.code_version in (None, tags[asset.key].get(_CODE_VERSION))
+        and all(
+            tags[asset.key].get(f"{_INPUT_VERSION}/{parent.to_user_string()}")
+            == tags[parent].get(_DATA_VERSION)
+            for parent in asset.parent_keys
+            if parent in tags
+        )
+        for asset in planned
+    )
+
+
+def _confirmations(context: dg.AssetExecutionContext, keys: Keys) -> Iterator[Any]:
+    """Repeat the snapshot's last materialization, and the last verdict of each later check.
+
+    A freshness policy counts only materializations, and a check that a run plans and then skips
+    loses its verdict in the UI. Neither event is a step's output, so later steps are skipped.
+    """
+    instance = context.instance
+    last = instance.get_latest_materialization_event(keys.snapshot)
+    if last and (made := last.asset_materialization):
+        context.log_event(made.with_metadata({**made.metadata, "unchanged": True}))
+    planned = context.job_def.asset_layer.asset_graph.asset_check_keys
+    later = list(planned - context.selected_asset_check_keys)
+    for record in instance.event_log_storage.get_asset_check_summary_records(later).values():
+        completed = record.last_completed_check_execution_record
+        if completed and completed.evaluation:
+            yield completed.evaluation
+
+
+def _materializations(snapshot: Snapshot, keys: Keys) -> Iterator[dg.MaterializeResult]:
+    for name, summary in snapshot.manifest.tables.items():
         with snapshot.open() as connection:
             preview = query_table(connection, "preview_rows", {"table": name})
         yield dg.MaterializeResult(
-            asset_key=key,
+            asset_key=keys.asset("aact", name),
             data_version=dg.DataVersion(summary.sha256),
             metadata={
                 "dagster/row_count": summary.rows,
@@ -99,19 +171,21 @@ def _materializations(snapshot: Snapshot) -> Iterator[dg.MaterializeResult]:
             },
         )
     yield dg.MaterializeResult(
-        asset_key=SNAPSHOT,
+        asset_key=keys.snapshot,
         data_version=dg.DataVersion(snapshot.manifest.sha256),
         metadata=snapshot.summary() | {"path": dg.MetadataValue.path(snapshot.path)},
     )
 
 
-def _failed_checks(rejection: SnapshotRejected, checks: set[str]) -> Iterator[dg.AssetCheckResult]:
-    for name in sorted(checks):
+def _failed_checks(
+    rejection: SnapshotRejected, checks: list[str], keys: Keys
+) -> Iterator[dg.AssetCheckResult]:
+    for name in checks:
         if failures := [failure for failure in rejection.failures if failure.check == name]:
             offenders = sorted({each for failure in failures for each in failure.offenders})
             yield dg.AssetCheckResult(
                 check_name=name,
-                asset_key=SNAPSHOT,
+                asset_key=keys.snapshot,
                 passed=False,
                 description=" ".join(map(str, failures)),
                 metadata={
@@ -121,32 +195,13 @@ def _failed_checks(rejection: SnapshotRejected, checks: set[str]) -> Iterator[dg
             )
 
 
-def _has_been_used(context: dg.AssetExecutionContext, snapshot: Snapshot) -> bool:
-    """Whether Dagster knows this snapshot, and nothing downstream dates from before it.
-
-    The snapshot's own novelty would not do: the command line may have made it, or an earlier
-    run may have stopped before it reached the estimates.
-    """
-    arrival = None
-    for record in context.instance.fetch_materializations(SNAPSHOT, limit=_HISTORY_READ).records:
-        recorded = record.asset_materialization
-        if recorded is None or recorded.metadata["sha256"].value != snapshot.manifest.sha256:
-            break
-        arrival = record.timestamp
-    if arrival is None:
-        return False
-    downstream = context.job_def.asset_layer.selected_asset_keys - set(TABLE_KEYS.values())
-    latest = context.instance.get_latest_materialization_events(downstream)
-    return all(event is None or event.timestamp >= arrival for event in latest.values())
-
-
-def coverage_asset(project: Project, name: str) -> dg.AssetsDefinition:
-    cohort, key = project.spec.cohorts[name], coverage_key(name)
+def _coverage_asset(project: Project, name: str, keys: Keys) -> dg.AssetsDefinition:
+    cohort, key = project.spec.cohorts[name], keys.coverage(name)
 
     @dg.asset(
         key=key,
-        deps=[SNAPSHOT] if project.spec.registry else [],
-        group_name="coverage",
+        deps=[keys.snapshot] if project.spec.registry else [],
+        group_name=keys.name("coverage"),
         description=f"{markdown_text(cohort.title or name)}: registered and retrievable trials.",
         code_version=content_sha256([cohort.model_dump(mode="json"), sql_sha256("audit")]),
         check_specs=[
@@ -191,67 +246,8 @@ def _metadata(audit: Audit) -> dict[str, Any]:
     metadata["registered"] = coverage.registered
     for numerator, count in coverage.numerators().items():
         metadata[f"retrievable_{numerator}"] = count
-        if coverage.registered:
+        if coverage.registered and not coverage.rate_refusal:
             metadata[f"rate_{numerator}"] = count / coverage.registered
     if warnings := audit_warnings(audit):
         metadata["warnings"] = " ".join(warnings)
     return metadata | {"snapshot": coverage.snapshot.id, "simulated": coverage.snapshot.simulated}
-
-
-def registry_automation(registry: RegistrySpec, folders: Folders) -> dg.Definitions:
-    job = dg.define_asset_job(
-        _JOB,
-        selection=dg.AssetSelection.assets(*TABLE_KEYS.values()).downstream(),
-        description="Read the registry. If it has changed, redo all that depends on it.",
-        tags={ONLY_IF_CHANGED: "true"},
-    )
-    schedules = []
-    if registry.schedule != "never":
-        schedules.append(
-            dg.ScheduleDefinition(
-                name="registry_schedule",
-                job=job,
-                cron_schedule=_CRON[registry.schedule],
-                execution_timezone=_AACT_ZONE,
-                default_status=dg.DefaultScheduleStatus.RUNNING,
-                description="Refreshes the registry, outside AACT's nightly reload.",
-            )
-        )
-    sensors = [_export_sensor(registry, folders)] if registry.watch else []
-    return dg.Definitions(jobs=[job], schedules=schedules, sensors=sensors)
-
-
-def _export_sensor(registry: RegistrySpec, folders: Folders) -> dg.SensorDefinition:
-    @dg.sensor(
-        job_name=_JOB,
-        minimum_interval_seconds=60,
-        default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Refreshes the registry when a complete new zip is in the watched folder.",
-    )
-    def new_export(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        try:
-            export = registry_source(registry, folders)
-            # A zip's directory is at its end, so one that is still arriving fails here.
-            fingerprint = export.fingerprint()
-        except (InputError, OSError) as error:
-            return dg.SkipReason(str(error))
-        if fingerprint == context.cursor:
-            return dg.SkipReason(f"{export.label} holds nothing new.")
-        context.update_cursor(fingerprint)
-        return dg.RunRequest()
-
-    return new_export
-
-
-def registry_definitions(project: Project) -> dg.Definitions:
-    """Without a `registry`, cohorts are still audited in any snapshot that the project holds."""
-    coverage = dg.Definitions(
-        assets=[coverage_asset(project, name) for name in project.spec.cohorts]
-    )
-    if project.spec.registry is None:
-        return coverage
-    return dg.Definitions.merge(
-        dg.Definitions(assets=[snapshot_assets(project)]),
-        coverage,
-        registry_automation(project.spec.registry, project.folders),
-    )

@@ -1,1 +1,4 @@
-"""Files as people save them: tables, YAML, atomic writes and hashes. Nothing here knows a trial."""
+"""Files in and out: tables, YAML and its specs, atomic writes and hashes.
+
+Nothing here knows what a trial, an anchor or a project is.
+"""

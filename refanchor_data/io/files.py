@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,14 +22,30 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 def atomic_path(destination: Path) -> Iterator[Path]:
     """Yield a temporary path, which replaces `destination` if the block succeeds."""
     destination.parent.mkdir(parents=True, exist_ok=True)
-    temporary = destination.with_name(f".{destination.name}.{uuid.uuid4().hex[:8]}.partial")
+    writer = f"{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    temporary = destination.with_name(f".{destination.name}.{writer}.partial")
     try:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         temporary.replace(destination)
+    except OSError as error:
+        # A full disk's error names no file.
+        if error.errno and error.filename is None:
+            error.filename = str(destination)
+        raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_abandoned_partials(folder: Path) -> None:
+    """Remove what `atomic_path` left under a folder when its process was killed."""
+    import psutil
+
+    for path in folder.rglob(".*.partial"):
+        writer = re.search(r"\.(\d+)-[0-9a-f]{8}\.partial$", path.name)
+        if writer and not psutil.pid_exists(int(writer[1])):
+            path.unlink(missing_ok=True)
 
 
 def write_text(destination: Path, text: str) -> None:
@@ -40,7 +57,7 @@ def write_text(destination: Path, text: str) -> None:
 
 
 def json_text(document: object) -> str:
-    """Strict JSON: a NaN is an error here, where it would otherwise break a caller's parser."""
+    """Return strict JSON. A NaN is an error, since it would break a caller's parser."""
     return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
@@ -58,7 +75,7 @@ def refuse_newer_format(place: Path | str, document: object, newest: int) -> Non
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in (header, *rows):
@@ -78,7 +95,7 @@ def file_sha256(path: Path) -> str:
 
 
 def content_sha256(value: object) -> str:
-    """Independent of key order, layout and platform."""
+    """Hash a JSON value, whatever its key order and platform."""
     canonical = json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False)
     return hashlib.sha256(canonical.encode("ascii")).hexdigest()
 
@@ -91,6 +108,6 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def bundled_folder(name: Literal["sql", "anchors"]) -> Path:
-    """The wheel carries these inside the package; a checkout keeps them at its top level."""
+    """Return shipped data: inside the package in a wheel, at the top level in a checkout."""
     in_wheel = _PACKAGE / "_bundled"
     return (in_wheel if in_wheel.is_dir() else _PACKAGE.parent) / name

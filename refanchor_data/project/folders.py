@@ -35,11 +35,16 @@ class Folders:
         return self.state / "sources"
 
     @property
+    def failures(self) -> Path:
+        return self.state / "failures"
+
+    @property
     def dagster_home(self) -> Path:
         return self.state / "dagster"
 
 
 def named_lock(folders: Folders, name: str) -> FileLock:
+    """Return a lock between processes. The system releases it if its holder dies."""
     locks = folders.state / "locks"
     locks.mkdir(parents=True, exist_ok=True)
     return FileLock(locks / f"{name}.lock")

@@ -1,51 +1,47 @@
-import json
 import shutil
 
 import pytest
-import yaml
 
 from refanchor_data.scaffold import create_project
 
 FEW_DRAWS = 40
-
-
-@pytest.fixture(autouse=True)
-def own_dagster_home(monkeypatch):
-    """`run` sets DAGSTER_HOME for its process, which here is the process of every other test."""
-    monkeypatch.setenv("DAGSTER_HOME", "")
-    monkeypatch.delenv("DAGSTER_HOME")
+AUDITED_WORLD = f"""
+format: 1
+title: A simulated world
+simulated: true
+registry: {{path: data/aact.zip}}
+cohorts:
+  simulated_condition:
+    title: Simulated drugs for the simulated condition
+    conditions: [Simulated Condition]
+    drugs: [Simulamine, Fictamine, Exemplazole]
+literatures:
+  simulated_trials:
+    title: Simulated placebo-controlled trials
+    source: data/simulated_trials.csv
+    outcome: {{name: Symptom score, unit: points, better: lower}}
+    covariates: [drug_class]
+analyses:
+  demo:
+    title: Simulated drugs against placebo
+    literature: simulated_trials
+    anchor: simulated_survey
+    target_population: Untreated adults with the simulated condition
+    calibration: {{source: audited, cohort: simulated_condition}}
+    true_effect: 0.3
+    settings: {{class_covariate: drug_class, draws: {FEW_DRAWS}, specification: {{model: joint}}}}
+"""
 
 
 @pytest.fixture(scope="session")
-def edit_yaml():
-    def edit(path, change):
-        document = yaml.safe_load(path.read_text(encoding="utf-8"))
-        change(document)
-        path.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
-
-    return edit
-
-
-@pytest.fixture(scope="session")
-def stored():
-    def read(folder, analysis):
-        return json.loads((folder / "results" / analysis / "estimate.json").read_bytes())
-
-    return read
-
-
-@pytest.fixture(scope="session")
-def unrun_world(tmp_path_factory, edit_yaml):
+def unrun_world(tmp_path_factory):
     folder = tmp_path_factory.mktemp("world")
     create_project(folder, "demo")
-    edit_yaml(
-        folder / "refanchor.yaml",
-        lambda spec: spec["analyses"]["demo"]["settings"].update(draws=FEW_DRAWS),
-    )
+    (folder / "refanchor.yaml").write_text(AUDITED_WORLD, encoding="utf-8")
     return folder
 
 
 @pytest.fixture
 def world(unrun_world, tmp_path):
-    """The simulated project, not yet run, with a short bootstrap."""
+    """The demo's data, not yet run, with an audited rate and a model that is quick to fit."""
     return shutil.copytree(unrun_world, tmp_path / "world")

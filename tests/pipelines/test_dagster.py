@@ -1,15 +1,16 @@
 import copy
 import json
+import shutil
 
 import dagster as dg
 import pytest
 from dagster._core.definitions.data_version import CachingStaleStatusResolver, StaleStatus
 from dagster._core.loader import LoadingContextForTest
 
-from estimation.checks.catalogue import CHECKS, QUESTIONS
 from pipelines.definitions import build_definitions
-from pipelines.defs.keys import anchor_key, estimate_key
+from pipelines.defs.keys import UNPREFIXED as KEYS
 from refanchor_data.demo.world import write_demo_data
+from refanchor_data.errors import InputError
 
 CITED = {"source": "cited", "retrievable": 150, "registered": 300, "citation": "Simulated"}
 OTHER_ANCHOR = {
@@ -48,13 +49,13 @@ def materialize(folder, instance, selection, config=None):
     return dg.materialize(assets, selection=selection, instance=instance, run_config=run_config)
 
 
-def stale_estimates(folder, instance):
+def stale(folder, instance):
     graph = build_definitions(folder).resolve_asset_graph()
     resolver = CachingStaleStatusResolver(instance, graph, LoadingContextForTest(instance))
     return {
-        key.path[1]
+        key.to_user_string()
         for key in graph.get_all_asset_keys()
-        if key.path[0] == "estimate" and resolver.get_status(key) != StaleStatus.FRESH
+        if resolver.get_status(key) == StaleStatus.STALE
     }
 
 
@@ -66,7 +67,7 @@ def test_a_new_anchor_version_makes_just_its_followers_stale(
 ):
     (world / "anchors" / "other").mkdir()
     (world / "anchors" / "other" / "anchor.yaml").write_text(json.dumps(OTHER_ANCHOR))
-    survey = [anchor_key("simulated_survey")]
+    survey = [KEYS.anchor("simulated_survey")]
     materialize(world, instance, survey)
     add_analyses(
         pinned={"anchor": {"name": "simulated_survey", "version": 1}},
@@ -74,14 +75,32 @@ def test_a_new_anchor_version_makes_just_its_followers_stale(
     )
     materialize(world, instance, ESTIMATES)
     materialize(world, instance, survey)
-    assert stale_estimates(world, instance) == set()
+    assert stale(world, instance) == set()
 
     edit_yaml(
         world / "anchors" / "simulated_survey" / "anchor.yaml",
         lambda recipe: recipe["survey"].update(outcome="score + 1"),
     )
     materialize(world, instance, survey)
-    assert stale_estimates(world, instance) == {"demo"}
+    assert stale(world, instance) == {"estimate/demo"}
+
+
+def test_an_edit_makes_all_that_follows_it_stale_and_nothing_else(world, instance):
+    materialize(world, instance, dg.AssetSelection.groups("reports").upstream())
+    answer = {"estimate/demo", "report/demo"}
+    edits = [
+        ("data/simulated_trials.csv", b"1", b"2", {"trials/simulated_trials", *answer}),
+        ("data/simulated_survey.csv", b"1", b"2", {"anchor/simulated_survey", *answer}),
+        ("refanchor.yaml", b", Exemplazole", b"", {"coverage/simulated_condition", *answer}),
+        ("refanchor.yaml", b"model: joint", b"model: paper", answer),
+        ("refanchor.yaml", b"format: 1", b"format: 1  # A comment", set()),
+    ]
+    for name, old, new, expected in edits:
+        original = (world / name).read_bytes()
+        assert old in original
+        (world / name).write_bytes(original.replace(old, new, 1))
+        assert stale(world, instance) == expected
+        (world / name).write_bytes(original)
 
 
 def test_the_launchpad_sets_seed_draws_model_anchor_version_and_snapshot(world, instance, stored):
@@ -95,7 +114,7 @@ def test_the_launchpad_sets_seed_draws_model_anchor_version_and_snapshot(world, 
 
     config = {"seed": 5, "draws": 30, "model": "paper"}
     config |= {"anchor_version": 1, "snapshot": first["snapshot"]}
-    run = materialize(world, instance, [estimate_key("demo")], config)
+    run = materialize(world, instance, [KEYS.estimate("demo")], config)
     result = stored(world, "demo")
     bootstrap = result["analysis"]["bootstrap"]
     assert result["provenance"]["overrides"] == config
@@ -106,11 +125,17 @@ def test_the_launchpad_sets_seed_draws_model_anchor_version_and_snapshot(world, 
     [event] = run.asset_materializations_for_node("estimate__demo")
     assert event.metadata["estimate"].value == pytest.approx(result["estimate"], abs=1e-4)
     verdicts = {
-        check["name"]: check["verdict"] == "pass"
+        check["name"]: check["verdict"] in ("pass", "not_testable")
         for check in (*result["analysis"]["questions"], *result["analysis"]["checks"])
     }
     assert {each.check_name: each.passed for each in run.get_asset_check_evaluations()} == verdicts
-    assert len(verdicts) == len(QUESTIONS) + len(CHECKS)
+    untested = [
+        each
+        for each in run.get_asset_check_evaluations()
+        if each.metadata["verdict"].value == "not testable"
+    ]
+    assert untested
+    assert all(each.passed and each.description.startswith("Not testable.") for each in untested)
 
 
 def test_a_broken_analysis_stops_no_other_and_a_declined_one_is_an_answer(
@@ -150,6 +175,7 @@ def test_a_lost_export_stops_only_a_refresh(world, add_analyses, refanchor, inst
 
     outcome = refanchor("run", world, "--analysis", "demo", "--analysis", "cited")
     assert outcome.exit_code == 2
+    assert "--no-refresh" in outcome.stderr
     assert "demo/estimate.json is from an earlier run" in outcome.stderr
     assert (world / "results" / "cited" / "report.html").is_file()
 
@@ -170,7 +196,7 @@ def test_run_says_when_an_anchor_could_not_be_rebuilt(tmp_path, refanchor, monke
 
 
 def test_the_definitions_merge_into_another_deployment(world):
-    @dg.asset(deps=[estimate_key("demo")])
+    @dg.asset(deps=[KEYS.estimate("demo")])
     def guideline_table():
         pass
 
@@ -180,3 +206,21 @@ def test_the_definitions_merge_into_another_deployment(world):
     assert {"registry_refresh", "anchor_audit", "estimates"} <= {job.name for job in merged.jobs}
     ours = [spec for spec in merged.resolve_all_asset_specs() if spec.key != guideline_table.key]
     assert all(spec.description and spec.group_name != "default" for spec in ours)
+
+
+def test_two_projects_share_a_deployment_under_prefixes(world, tmp_path, instance, edit_yaml):
+    (world / "exports").mkdir()
+    shutil.copy(world / "data" / "aact.zip", world / "exports")
+    edit_yaml(world / "refanchor.yaml", lambda spec: spec.update(registry={"watch": "exports"}))
+    other = shutil.copytree(world, tmp_path / "other")
+    both = dg.Definitions.merge(build_definitions(world, "one"), build_definitions(other, "two"))
+    dg.Definitions.validate_loadable(both)
+    assert {spec.key.path[0] for spec in both.resolve_all_asset_specs()} == {"one", "two"}
+    for job in ("two_anchor_audit", "two_registry_refresh"):
+        run = both.resolve_job_def(job).execute_in_process(instance=instance)
+    made = {event.asset_key.to_user_string() for event in run.get_asset_materialization_events()}
+    assert {"two/aact/snapshot", "two/report/demo"} <= made
+    assert (other / "results" / "demo" / "report.html").is_file()
+    assert not (world / "results").exists()
+    with pytest.raises(InputError, match="key_prefix"):
+        build_definitions(world, "one/two")

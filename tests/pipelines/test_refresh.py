@@ -1,18 +1,19 @@
 """The registry stage in Dagster, with one stand-in for whatever follows a coverage."""
 
-from datetime import time
+from datetime import time, timedelta
 
 import dagster as dg
 import pytest
 
-from pipelines.defs.keys import SNAPSHOT, coverage_key
+from pipelines.defs import refresh
+from pipelines.defs.keys import UNPREFIXED as KEYS
 from pipelines.defs.registry import registry_definitions
 from refanchor_data.registry.checks import CHECKS
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import write_export
 from tests.registry.records import edit_lines, nct, trials, write_project
 
-COVERAGE, LATER = coverage_key("mine"), dg.AssetKey("later")
+SNAPSHOT, COVERAGE, LATER = KEYS.snapshot, KEYS.coverage("mine"), dg.AssetKey("later")
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -56,7 +57,7 @@ def test_only_a_changed_registry_reruns_what_follows(project, run_refresh, tmp_p
 
     unchanged = run_refresh()
     assert unchanged.success
-    assert not made(unchanged)
+    assert set(made(unchanged)) == {SNAPSHOT}
 
     # The snapshot is made outside Dagster, and the first run on it stops short.
     write_export(tmp_path / "aact", trials(20, posted=6))
@@ -65,7 +66,42 @@ def test_only_a_changed_registry_reruns_what_follows(project, run_refresh, tmp_p
     assert made(run_refresh())[COVERAGE].metadata["rate_conservative"].value == 0.3
     (tmp_path / "fail").unlink()
     assert LATER in made(run_refresh())
-    assert not made(run_refresh())
+    assert set(made(run_refresh())) == {SNAPSHOT}
+
+
+def test_an_unchanged_refresh_keeps_every_verdict_and_counts_as_fresh(run_refresh, instance):
+    def verdicts(run):
+        return {each.check_name: each.passed for each in run.get_asset_check_evaluations()}
+
+    first, second = run_refresh(), run_refresh()
+    assert verdicts(second) == verdicts(first)
+    assert made(second)[SNAPSHOT].tags == made(first)[SNAPSHOT].tags
+    assert instance.get_latest_materialization_event(SNAPSHOT).run_id == second.run_id
+    log = " ".join(entry.message for entry in instance.all_logs(second.run_id))
+    assert "did not yield" not in log
+    assert "emitted no result" not in log
+
+
+def test_a_first_run_that_stopped_short_is_finished_by_the_next(run_refresh, tmp_path):
+    (tmp_path / "fail").touch()
+    assert not run_refresh().success
+    (tmp_path / "fail").unlink()
+    assert LATER in made(run_refresh())
+
+
+def test_the_librarys_warnings_reach_the_run_log(project, run_refresh, instance):
+    snapshot = refresh_project(project).snapshot
+    snapshot.path.unlink()
+    snapshot.path.write_bytes(b"damaged")
+    entries = instance.all_logs(run_refresh().run_id)
+    assert any("is damaged" in entry.user_message and entry.level == 30 for entry in entries)
+
+
+@pytest.mark.parametrize(("schedule", "period"), [("daily", 1), ("weekly", 7), ("monthly", 31)])
+def test_the_snapshot_is_overdue_once_a_refresh_is_missed(tmp_path, schedule, period):
+    project = write_project(tmp_path, registry={"path": "absent.zip", "schedule": schedule})
+    policy = registry_definitions(project).resolve_asset_graph().get(SNAPSHOT).freshness_policy
+    assert timedelta(period) < policy.fail_window.to_timedelta() < timedelta(period + 5)
 
 
 def test_a_failed_check_names_its_ids_and_blocks(run_refresh, tmp_path):
@@ -123,3 +159,33 @@ def test_the_sensor_waits_for_a_whole_new_export(tmp_path, instance):
     later.write_bytes(whole)
     assert runs_requested() == 1
     assert refresh_project(project).snapshot.studies == 3
+
+
+def test_an_export_whose_run_failed_is_tried_again_a_few_times(tmp_path, instance, monkeypatch):
+    project = write_project(tmp_path, registry={"watch": "exports", "schedule": "never"})
+    write_export(tmp_path / "exports" / "20260101_export.zip", trials(2))
+    definitions = registry_definitions(project)
+    job, cursor = definitions.resolve_job_def("registry_refresh"), None
+
+    def tick():
+        """Run what the sensor asks for, and return whether that succeeded, or why it skipped."""
+        nonlocal cursor
+        context = dg.build_sensor_context(instance, cursor, definitions=definitions)
+        outcome = definitions.resolve_sensor_def("new_export").evaluate_tick(context)
+        cursor = outcome.cursor
+        for request in outcome.run_requests:
+            run = job.execute_in_process(QUIET, instance, tags=request.tags, raise_on_error=False)
+            return run.success
+        return outcome.skip_message
+
+    obstacle = project.folders.snapshots
+    obstacle.parent.mkdir(exist_ok=True)
+    obstacle.touch()
+    assert [tick(), tick()] == [False, False]
+    assert "failed to load, and is tried again in 10 minutes" in tick()
+    monkeypatch.setattr(refresh, "RETRY_MINUTES", (0,))
+    assert "failed to load 2 times" in tick()
+    obstacle.unlink()
+    monkeypatch.setattr(refresh, "RETRY_MINUTES", (0, 0))
+    assert tick() is True
+    assert "holds nothing new" in tick()
