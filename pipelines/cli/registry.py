@@ -239,7 +239,7 @@ _project_option = click.option(
 
 @click.group()
 def snapshot() -> None:
-    """Refresh, list, compare and prune registry snapshots."""
+    """Refresh, list, compare, verify and prune registry snapshots."""
 
 
 @snapshot.command()
@@ -330,6 +330,24 @@ def diff(
         click.echo(f"\nCohort: {name}\n\n{each.coverage.as_text()}\n\n{trials}")
         if each.newly_posted:
             click.echo(f"\nNewly posted results: {', '.join(each.newly_posted)}")
+
+
+@snapshot.command()
+@_project_option
+@json_option
+def verify(folder: Path, as_json: bool) -> None:
+    """Hash every record of each stored snapshot again, and compare it with the id."""
+    from refanchor_data.project.file import load_project
+    from refanchor_data.registry.history import verify_snapshots
+
+    problems = verify_snapshots(load_project(folder))
+    if as_json:
+        print_json({"snapshots": [{"id": key, "problem": each} for key, each in problems.items()]})
+    else:
+        lines = [f"{key}: {each or 'matches its id.'}" for key, each in problems.items()]
+        click.echo("\n".join(lines) or "There is no snapshot yet.")
+    if any(problems.values()):
+        raise SystemExit(1)
 
 
 @snapshot.command()

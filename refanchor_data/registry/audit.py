@@ -30,6 +30,8 @@ from refanchor_data.registry.coverage import (
 from refanchor_data.registry.database import Connection, query_records, query_table, run, sql_sha256
 from refanchor_data.registry.snapshots import Snapshot, find_snapshot
 
+COVERAGE_FILE = "coverage.json"
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -54,8 +56,30 @@ class Audit:
 def cohort_coverage(
     name: str, cohort: CohortSpec, folders: Folders, snapshot_id: str | None = None
 ) -> Coverage:
-    """Count a cohort in the project's current snapshot, or a pinned one, without refreshing."""
-    return audit_in_project(name, cohort, folders, snapshot_id).coverage
+    """Count a cohort in the project's current snapshot, or a pinned one, without refreshing.
+
+    Unless a snapshot is pinned, as by a rebuild, stored counts serve while all their inputs hold.
+    """
+    snapshot, evidence = find_snapshot(folders, snapshot_id), read_evidence(cohort, folders)
+    stored = None if snapshot_id else stored_coverage(folders, name)
+    if (
+        stored
+        and (stored.name, stored.cohort, stored.snapshot) == (name, cohort, _origin(snapshot))
+        and (stored.evidence and stored.evidence.sha256) == (evidence and evidence.sha256)
+        and stored.sql_sha256 == sql_sha256("audit")
+    ):
+        return stored
+    return audit_cohort(name, cohort, snapshot, evidence).coverage
+
+
+def stored_coverage(folders: Folders, name: str) -> Coverage | None:
+    """Return what the last run wrote for a cohort, or None if it is absent or was altered."""
+    path = folders.results / "coverage" / name / COVERAGE_FILE
+    try:
+        stored = Coverage.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return stored if stored == stored.sealed() else None
 
 
 def audit_in_project(
@@ -126,27 +150,31 @@ def _coverage(
     if not evidence:
         unavailable["retrievable_extended"] = None
     total = Tally.model_validate(sums | unavailable)
-    manifest = snapshot.manifest
     return Coverage(
         **total.model_dump(),
-        format=2 if manifest.search else 1,
+        format=2 if snapshot.manifest.search else 1,
         name=name,
         strata=tuple(Stratum.model_validate(row | unavailable) for row in rows),
         undecided=fitness.undecided,
         obstacles=(*source_obstacles(cohort, snapshot, fitness), *cohort_obstacles(total, fitness)),
         cohort=cohort,
-        snapshot=SnapshotOrigin(
-            id=snapshot.id,
-            sha256=manifest.sha256,
-            data_date=manifest.data_date,
-            source=manifest.source,
-            studies=snapshot.studies,
-            simulated=manifest.simulated,
-            search=manifest.search,
-        ),
+        snapshot=_origin(snapshot),
         evidence=_evidence_origin(evidence, sums) if evidence else None,
         sql_sha256=sql_sha256("audit"),
     ).sealed()
+
+
+def _origin(snapshot: Snapshot) -> SnapshotOrigin:
+    manifest = snapshot.manifest
+    return SnapshotOrigin(
+        id=snapshot.id,
+        sha256=manifest.sha256,
+        data_date=manifest.data_date,
+        source=manifest.source,
+        studies=snapshot.studies,
+        simulated=manifest.simulated,
+        search=manifest.search,
+    )
 
 
 def _evidence_origin(evidence: Evidence, sums: dict[str, int]) -> EvidenceOrigin:

@@ -62,9 +62,9 @@ def require_columns(source: str, tables: Tables, headers: Mapping[str, Sequence[
 
 
 def check_tables(
-    connection: Connection, tables: Tables, summaries: Mapping[str, TableSummary]
+    connection: Connection, tables: Tables, summaries: Mapping[str, TableSummary], is_search: bool
 ) -> list[FailedCheck]:
-    return [*_broken_keys(connection, tables), *_empty_columns(tables, summaries)]
+    return [*_broken_keys(connection, tables), *_empty_columns(tables, summaries, is_search)]
 
 
 def check_against_previous(
@@ -101,7 +101,7 @@ def _ids(connection: Connection, query: str, table: str) -> list[str]:
 def _broken_keys(connection: Connection, tables: Tables) -> Iterator[FailedCheck]:
     for name in ("studies", "calculated_values"):
         if repeated := _ids(connection, "repeated_studies", name):
-            remedy = "A restore into a database that was not empty does this. " + _OBTAIN_AGAIN
+            remedy = "Restoring or downloading twice into one place does this. " + _OBTAIN_AGAIN
             yield FailedCheck("unique_studies", f"{name} repeats studies", repeated, remedy)
     for table in tables[1:]:
         if orphans := _ids(connection, "orphan_rows", table.name):
@@ -110,17 +110,21 @@ def _broken_keys(connection: Connection, tables: Tables) -> Iterator[FailedCheck
             yield FailedCheck("no_orphan_rows", problem, orphans, remedy)
 
 
-def _empty_columns(tables: Tables, summaries: Mapping[str, TableSummary]) -> Iterator[FailedCheck]:
-    studies = summaries["studies"].rows
+def _empty_columns(
+    tables: Tables, summaries: Mapping[str, TableSummary], is_search: bool
+) -> Iterator[FailedCheck]:
+    # A search may well find no study with a drug, or with a paper.
+    expects_rows = summaries["studies"].rows >= _ENOUGH_TO_JUDGE and not is_search
     empty = []
     for table in tables:
         summary = summaries[table.name]
         if summary.rows:
             empty += [f"{table.name}.{name}" for name in table.required if not summary.filled[name]]
-        elif table.name == "studies" or (studies >= _ENOUGH_TO_JUDGE and not table.may_be_absent):
+        elif table.name == "studies" or (expects_rows and not table.may_be_absent):
             empty.append(f"{table.name} (no rows)")
     if empty:
-        yield FailedCheck("columns_filled", "Needed data is empty", empty, _OBTAIN_AGAIN)
+        remedy = "Download the search again, with all fields." if is_search else _OBTAIN_AGAIN
+        yield FailedCheck("columns_filled", "Needed data is empty", empty, remedy)
 
 
 def _emptied_columns(

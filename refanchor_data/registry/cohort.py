@@ -28,13 +28,14 @@ _STEPS = (
     "further_evidence",
     "trials",
 )
+_NCT_ID = re.compile(r"NCT\d{8}")
 _EACH_WAY = 3
 _LEAST_SIMILARITY = 0.6
 
 
 @contextmanager
 def selected(snapshot: Snapshot, values: dict[str, object]) -> Iterator[Connection]:
-    """A connection on which each step's temporary table exists."""
+    """Run the steps in sql/audit, and yield the connection that holds their temporary tables."""
     with snapshot.open() as connection:
         for step in _STEPS:
             run(connection, f"audit/{step}", values)
@@ -42,7 +43,7 @@ def selected(snapshot: Snapshot, values: dict[str, object]) -> Iterator[Connecti
 
 
 def parameters(cohort: CohortSpec, evidence: list[tuple[str, str]]) -> dict[str, object]:
-    """`evidence` pairs an NCT id with a note on its source."""
+    """Return what the audit's queries bind. `evidence` pairs NCT ids with notes on a source."""
     headings = [] if cohort.conditions == "any" else list(cohort.conditions)
     spellings = [(drug, part) for drug, more in cohort.drugs.items() for part in (drug, *more)]
     routes = ["MeSH", "ancestor"] if cohort.match_ancestors else ["MeSH"]
@@ -70,7 +71,7 @@ def parameters(cohort: CohortSpec, evidence: list[tuple[str, str]]) -> dict[str,
 
 
 def rule_names(cohort: CohortSpec) -> dict[int, str]:
-    """Numbered as in design_rules.sql and trials.sql."""
+    """Describe each rule, by its number in design_rules.sql and trials.sql."""
     first, last = cohort.registered_from, cohort.registered_through
     window = " ".join(
         f"{word} {year}" for word, year in (("from", first), ("through", last)) if year
@@ -89,7 +90,7 @@ def rule_names(cohort: CohortSpec) -> dict[int, str]:
 
 
 def require_support(cohort: CohortSpec, snapshot: Snapshot) -> None:
-    """An option that the snapshot cannot honour must not pass as if it had been applied."""
+    """Raise if the snapshot lacks a column that one of the cohort's options reads."""
     needs = (
         (cohort.match_condition_names, "match_condition_names", "conditions", "name"),
         (cohort.match_intervention_names, "match_intervention_names", "interventions", "name"),
@@ -111,7 +112,7 @@ def _era_labels(starts: tuple[int, ...]) -> list[str]:
 
 
 def nearest_headings(connection: Connection, sought: Sequence[str]) -> tuple[str, ...]:
-    """By spelling, and by what NLM assigns where sponsors use these words.
+    """Suggest headings by spelling, and by what is assigned where sponsors use these words.
 
     Only the second finds Sleep Initiation and Maintenance Disorders from "insomnia".
     """
@@ -130,12 +131,9 @@ def _best(scores: dict[str, float], above: float) -> list[str]:
 
 
 def _similarity(first: str, second: str) -> float:
-    """Word order is ignored, since MeSH inverts its headings."""
+    """Score from 0 to 1, ignoring word order, since MeSH inverts its headings."""
     words = [" ".join(sorted(re.findall(r"\w+", text.lower()))) for text in (first, second)]
     return SequenceMatcher(None, words[0], words[1]).ratio()
-
-
-_NCT_ID = re.compile(r"NCT\d{8}")
 
 
 @dataclass(frozen=True)

@@ -168,6 +168,8 @@ def source_obstacles(cohort: CohortSpec, snapshot: Snapshot, fitness: Fitness) -
             f"{studies:,} studies have posted results, where "
             f"{'some but not all' if manifest.search else 'a minority'} should."
         )
+    if manifest.search and not manifest.tables["study_references"].rows:
+        yield "No study in the download links a paper, so it may lack some fields."
     if last_year := cohort.registered_through:
         # A narrow search may have no late registrations, however recent it is.
         event, last = ("last registration", fitness.last_registration)

@@ -18,7 +18,6 @@ from refanchor_data.io.files import bundled_folder, content_sha256
 _MOST_THREADS = 4
 QUIET_SECONDS = 2.0
 
-
 Connection = duckdb.DuckDBPyConnection
 
 _SETTINGS: dict[str, Any] = {
@@ -40,7 +39,7 @@ def sql_text(name: str) -> str:
 
 
 def sql_sha256(folder: str) -> str:
-    """Of every query in sql/<folder>."""
+    """Return one hash of every query in sql/<folder>."""
     names = [path.stem for path in (bundled_folder("sql") / folder).glob("*.sql")]
     return content_sha256({name: sql_text(f"{folder}/{name}") for name in names})
 
@@ -67,7 +66,7 @@ def records(table: Table) -> list[dict[str, Any]]:
 
 
 def byte_progress(label: str, total: int | None = None) -> tqdm:
-    """A log gets a line every few seconds, where a terminal gets a moving bar."""
+    """Return a progress bar, which appears only for long work and moves rarely in a log."""
     return tqdm(
         desc=label,
         total=total,

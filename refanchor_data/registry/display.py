@@ -10,7 +10,7 @@ from estimation.data import wilson_interval
 from refanchor_data.io.display import Table, display
 from refanchor_data.io.files import json_text, write_text
 from refanchor_data.project.registry import CohortSpec
-from refanchor_data.registry.audit import Audit
+from refanchor_data.registry.audit import COVERAGE_FILE, Audit
 from refanchor_data.registry.coverage import Coverage, Tally
 from refanchor_data.registry.database import records
 
@@ -63,7 +63,7 @@ PAPER_COHORTS = tuple(_TABLE_M4)
 
 
 def published_counts(cohort: CohortSpec) -> dict[str, PublishedCounts]:
-    """By stratum label. Empty unless the cohort is a reading of one of the paper's."""
+    """Return the paper's counts by stratum label, or none if this is not one of its cohorts."""
     if cohort.extends not in _TABLE_M4:
         return {}
     shipped = CohortSpec.model_validate(cohort.extends)
@@ -74,20 +74,21 @@ def published_counts(cohort: CohortSpec) -> dict[str, PublishedCounts]:
 
 
 def table_m4(coverage: Coverage) -> Table:
-    """For reading: each numerator with its rate and 95% interval, and the paper's figures."""
+    """Lay out coverage by stratum as the paper's Table M4 does, with rates and 95% intervals."""
     published = published_counts(coverage.cohort)
     header = ["Stratum", "Registered", "Posted"]
-    header += [f"{name.capitalize()}: n, rate (95% CI)" for name in coverage.numerators()]
+    figures = "n" if coverage.rate_refusal else "n, rate (95% CI)"
+    header += [f"{name.capitalize()}: {figures}" for name in coverage.numerators()]
     rows = []
     for label, tally in _tallies(coverage):
         row: list[object] = [label, tally.registered, tally.posted]
-        row += [_rate_text(count, tally.registered) for count in tally.numerators().values()]
+        row += [_rate_text(count, tally, coverage) for count in tally.numerators().values()]
         rows.append([*row, _published_text(published.get(label))] if published else row)
     return Table([*header, "Paper: n/N (rate)"] if published else header, rows)
 
 
 def table_m4_data(coverage: Coverage) -> Table:
-    """One number a cell, and the same columns for every cohort."""
+    """Return `table_m4` with one number in each cell, and the same columns for every cohort."""
     published = published_counts(coverage.cohort)
     rows = []
     for label, tally in _tallies(coverage):
@@ -95,7 +96,7 @@ def table_m4_data(coverage: Coverage) -> Table:
         row |= {"registered": tally.registered, "posted": tally.posted}
         for name, field in _COUNT_FIELDS.items():
             count = getattr(tally, field)
-            rate, low, high = _rate(count, tally.registered) or (None, None, None)
+            rate, low, high = _rate(count, tally, coverage) or (None, None, None)
             row |= {field: count, f"{name}_rate": rate, f"{name}_low": low, f"{name}_high": high}
         for each in fields(PublishedCounts):
             row[f"paper_{each.name}"] = getattr(published.get(label), each.name, None)
@@ -104,13 +105,13 @@ def table_m4_data(coverage: Coverage) -> Table:
 
 
 def table_m4_document(coverage: Coverage) -> dict[str, Any]:
-    """The stored coverage, with `rates` and `paper` added to the whole and to each stratum."""
+    """Return the stored coverage, with `rates` and `paper` added to it and to each stratum."""
     published = published_counts(coverage.cohort)
 
     def described(label: str, tally: Tally) -> dict[str, Any]:
         rates = {}
         for name, count in tally.numerators().items():
-            if figures := _rate(count, tally.registered):
+            if figures := _rate(count, tally, coverage):
                 rates[name] = {"rate": figures[0], "interval": list(figures[1:])}
         paper = asdict(published[label]) if label in published else None
         return tally.model_dump(mode="json") | {"rates": rates, "paper": paper}
@@ -120,7 +121,7 @@ def table_m4_document(coverage: Coverage) -> dict[str, Any]:
 
 
 def _tallies(coverage: Coverage) -> Iterator[tuple[str, Tally]]:
-    """A stratum that the paper prints gets a row even where we find no trial in it."""
+    """Yield the whole and each stratum, with any that the paper prints and we find empty."""
     ours: dict[str, Tally] = {stratum.label: stratum for stratum in coverage.strata}
     yield ALL, coverage
     yield from ours.items()
@@ -132,14 +133,15 @@ def _tallies(coverage: Coverage) -> Iterator[tuple[str, Tally]]:
             yield label, empty
 
 
-def _rate(count: int | None, registered: int) -> tuple[float, float, float] | None:
-    if count is None or not registered:
+def _rate(count: int | None, tally: Tally, coverage: Coverage) -> tuple[float, float, float] | None:
+    """Return the rate and the ends of its 95% interval, if there may be one."""
+    if count is None or not tally.registered or coverage.rate_refusal:
         return None
-    return count / registered, *wilson_interval(count, registered)
+    return count / tally.registered, *wilson_interval(count, tally.registered)
 
 
-def _rate_text(count: int, registered: int) -> str:
-    figures = _rate(count, registered)
+def _rate_text(count: int, tally: Tally, coverage: Coverage) -> str:
+    figures = _rate(count, tally, coverage)
     return "{}, {:.2f} ({:.2f}-{:.2f})".format(count, *figures) if figures else str(count)
 
 
@@ -152,7 +154,7 @@ def _published_text(counts: PublishedCounts | None) -> str | None:
 
 
 def audit_tables(audit: Audit) -> dict[str, Table]:
-    """By their names as files."""
+    """Return the tables under the names of their CSV files."""
     return {
         "table_m4": table_m4_data(audit.coverage),
         "attrition": audit.attrition,
@@ -163,7 +165,7 @@ def audit_tables(audit: Audit) -> dict[str, Table]:
 
 
 def stacked_table(audits: Sequence[Audit], name: str) -> Table:
-    """The same table of each audit, one below the other. Several get a `cohort` column."""
+    """Join the same table of each audit, adding a `cohort` column if there are several."""
     tables = {audit.coverage.name: audit_tables(audit)[name] for audit in audits}
     header = next(iter(tables.values())).header
     if len(tables) == 1 or "cohort" in header:
@@ -182,7 +184,7 @@ def audit_document(audit: Audit) -> dict[str, Any]:
 def write_audit(audit: Audit, folder: Path) -> None:
     for name, table in audit_tables(audit).items():
         write_text(folder / f"{name}.csv", table.as_csv())
-    write_text(folder / "coverage.json", json_text(audit.coverage.model_dump(mode="json")))
+    write_text(folder / COVERAGE_FILE, json_text(audit.coverage.model_dump(mode="json")))
 
 
 def audit_text(audit: Audit) -> str:
@@ -205,7 +207,7 @@ def near_miss_summary(audit: Audit) -> Table:
 
 
 def audit_warnings(audit: Audit) -> list[str]:
-    """What the reader must see even if they look at one number only."""
+    """Return what the reader must see even if they look at one number only."""
     found = []
     if not audit.coverage.registered:
         emptied_by = next(rule for rule, remaining, *_ in audit.attrition.rows if not remaining)
@@ -233,6 +235,8 @@ def _heading(coverage: Coverage) -> str:
         f"Registry: {snapshot.source}{' (simulated)' if snapshot.simulated else ''}, "
         f"{snapshot.studies:,} studies as of {snapshot.data_date}, snapshot {snapshot.id}",
     ]
+    if search := snapshot.search:
+        lines.append(f"A ClinicalTrials.gov search result: {search.declared or 'not declared'}")
     if evidence := coverage.evidence:
         lines.append(
             f"Further evidence: {evidence.path}, SHA-256 {evidence.sha256[:12]}; trials listed "

@@ -10,15 +10,17 @@ from refanchor_data.errors import InputError, RunError
 from refanchor_data.project.file import Project
 from refanchor_data.project.outcome import PostedSource
 from refanchor_data.project.registry import RegistrySpec
-from refanchor_data.registry.refresh import refresh, registry_source
+from refanchor_data.registry.refresh import load_fingerprint, refresh, registry_source
 from refanchor_data.registry.snapshots import (
     SNAPSHOT_ID,
     DamagedSnapshotError,
     Snapshot,
     current_snapshot,
+    find_snapshot,
     list_snapshots,
     read_pointer,
     remove_snapshot,
+    stored_ids,
     writer_lock,
 )
 from refanchor_data.registry.sources.interface import RegistrySource
@@ -47,6 +49,18 @@ def uses_results(project: Project) -> bool:
 def project_source(project: Project) -> RegistrySource:
     """Return the source that a refresh would read now."""
     return registry_source(_registry(project), project.folders, results=uses_results(project))
+
+
+def has_unread_export(project: Project) -> bool:
+    """Whether a refresh would load files anew. False for a database, where only a read can tell."""
+    registry = project.spec.registry
+    if registry is None or registry.postgres:
+        return False
+    source, pointer = project_source(project), read_pointer(project.folders)
+    if pointer and pointer.fingerprint == load_fingerprint(source):
+        return False
+    # The first release recorded the files alone, and never loaded results.
+    return not pointer or uses_results(project) or pointer.fingerprint != source.fingerprint()
 
 
 def refresh_is_due(project: Project) -> bool:
@@ -81,6 +95,17 @@ def refresh_project(project: Project, *, accept_losses: bool = False) -> Refresh
         except (InputError, RunError) as error:
             _log.warning("Warning: no snapshot was pruned. %s", error)
     return Refreshed(snapshot, changed, pruned)
+
+
+def verify_snapshots(project: Project) -> dict[str, str | None]:
+    """Verify every stored snapshot in full. Map each id to what is wrong with it, or to None."""
+    problems: dict[str, str | None] = dict.fromkeys(stored_ids(project.folders))
+    for snapshot_id in problems:
+        try:
+            find_snapshot(project.folders, snapshot_id, in_full=True)
+        except (InputError, RunError) as error:
+            problems[snapshot_id] = str(error)
+    return problems
 
 
 def reasons_to_keep(project: Project) -> dict[str, list[str]]:

@@ -52,7 +52,7 @@ def build_snapshot(
     try:
         with connect(path, read_only=False) as connection:
             tables, absent = _load_tables(connection, source, scratch)
-            if failed := check_tables(connection, source.tables, tables):
+            if failed := check_tables(connection, source.tables, tables, bool(source.search)):
                 raise SnapshotRejected(source.label, failed)
             manifest = _manifest(connection, source, tables, absent)
             if previous and (

@@ -173,8 +173,10 @@ def current_snapshot(folders: Folders) -> Snapshot | None:
     return find_snapshot(folders, pointer.current)
 
 
-def find_snapshot(folders: Folders, snapshot_id: str | None = None) -> Snapshot:
-    """Return the snapshot with this id, or the current one, verified."""
+def find_snapshot(
+    folders: Folders, snapshot_id: str | None = None, *, in_full: bool = False
+) -> Snapshot:
+    """Return the snapshot with this id, or the current one, after `Snapshot.verify`."""
     if snapshot_id is None:
         if current := current_snapshot(folders):
             return current
@@ -186,14 +188,15 @@ def find_snapshot(folders: Folders, snapshot_id: str | None = None) -> Snapshot:
         raise InputError(
             f"{folders.snapshots}: there is no snapshot {snapshot_id!r}. Stored: "
             f"{', '.join(stored) or 'none'}. Copy its file here, or refresh from the export "
-            "that it was made from, which gives the same id."
+            "that it was made from, which gives the same id (an older export needs "
+            "--accept-losses)."
         )
     snapshot = read_snapshot(snapshot_path(folders, snapshot_id))
     if snapshot.id != snapshot_id:
         raise InputError(f"{snapshot.path}: this file holds {snapshot.id}. Rename it to match.")
     # The first release left its snapshots writable.
     _make_read_only(snapshot.path)
-    snapshot.verify()
+    snapshot.verify(in_full=in_full)
     return snapshot
 
 

@@ -20,7 +20,7 @@ matches AS (
     SELECT nct_id, mesh_term AS term, if(is_sought, meanings.meaning, 'reworded heading') AS route
     FROM browse_conditions
     JOIN alike USING (mesh_term)
-    LEFT JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value = mesh_type
+    LEFT JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value IS NOT DISTINCT FROM mesh_type
     WHERE is_sought OR meanings.meaning = 'MeSH'
     UNION ALL
     SELECT nct_id, name, 'name'

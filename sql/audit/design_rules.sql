@@ -23,7 +23,7 @@ SELECT
         WHEN has_phase IS NOT true THEN 3
         WHEN in_window IS NOT true THEN 4
     END AS first_failed,
-    [is_interventional, has_status, has_phase, in_window][first_failed] IS NULL AS failed_as_unknown
+    is_eligible IS NULL AS failed_as_unknown
 FROM found
 LEFT JOIN (FROM meanings WHERE field = 'study_type') AS kind ON kind.value = study_type
 LEFT JOIN (FROM meanings WHERE field = 'overall_status') AS status ON status.value = overall_status

@@ -4,7 +4,7 @@ WITH terms AS MATERIALIZED (
     SELECT nct_id, mesh_term AS term, meanings.meaning AS route, lower(mesh_term) AS folded
     FROM browse_interventions
     SEMI JOIN subjects USING (nct_id)
-    LEFT JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value = mesh_type
+    LEFT JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value IS NOT DISTINCT FROM mesh_type
     UNION ALL
     SELECT nct_id, name, 'name', lower(name) FROM interventions SEMI JOIN subjects USING (nct_id)
 ),

@@ -6,7 +6,7 @@ WITH named AS (
 )
 SELECT mesh_term AS heading, count(*) AS studies, count(named.nct_id) AS named_studies
 FROM browse_conditions
-JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value = mesh_type
+JOIN meanings ON meanings.field = 'mesh_type' AND meanings.value IS NOT DISTINCT FROM mesh_type
 LEFT JOIN named USING (nct_id)
 WHERE meanings.meaning = 'MeSH' AND mesh_term IS NOT NULL
 GROUP BY ALL

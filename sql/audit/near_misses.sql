@@ -20,9 +20,30 @@ results AS (
             AS published
     FROM papers WHERE kind = 'result'
 ),
+-- A study that another rule excludes is not counted: withheld studies never have a type.
+unknown (field, value, row_count) AS (
+    SELECT 'study_type', study_type, studies
+    FROM design_rules WHERE is_eligible IS NULL AND is_interventional IS NULL
+    UNION ALL
+    SELECT 'overall_status', overall_status, studies
+    FROM design_rules WHERE is_eligible IS NULL AND has_status IS NULL
+    UNION ALL
+    SELECT 'phase', phase, studies
+    FROM design_rules WHERE is_eligible IS NULL AND has_phase IS NULL
+    UNION ALL
+    SELECT 'were_results_reported', were_results_reported, 1
+    FROM calculated_values SEMI JOIN (FROM trials WHERE posted IS NULL) USING (nct_id)
+    UNION ALL
+    SELECT field, value, row_count
+    FROM meanings WHERE meaning IS NULL AND field IN ('reference_type', 'mesh_type')
+),
 found (kind, subject, detail) AS (
-    SELECT 'unknown value', field, format('{} in {} rows', coalesce(value, 'empty'), row_count)
-    FROM meanings WHERE meaning IS NULL
+    SELECT 'unknown value', field, format('{} in {} rows', coalesce(value, 'empty'), sum(row_count))
+    FROM unknown GROUP BY field, value
+    UNION ALL
+    -- Derived references began with MeSH ancestors, so this source may hold unmarked ones.
+    SELECT 'empty column', field, 'every term is counted as assigned, and none as an ancestor'
+    FROM meanings WHERE field = 'mesh_type' AND value IS NULL AND meaning = 'MeSH' AND $has_derived
     UNION ALL
     SELECT 'set aside for an unknown value', nct_id, concat_ws(
         ', ',

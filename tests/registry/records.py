@@ -1,7 +1,9 @@
 """Short ways to write simulated trials and projects."""
 
+import os
 from datetime import date
 
+import pytest
 import yaml
 
 from refanchor_data.project.file import load_project
@@ -36,6 +38,14 @@ def write_project(folder, records=None, export="aact", **keys):
     spec = {"registry": {"path": export}, "cohorts": {"mine": COHORT}} | keys
     (folder / "refanchor.yaml").write_text(yaml.safe_dump(spec))
     return load_project(folder)
+
+
+def require_postgres():
+    """Skip without PostgreSQL, except in CI, where a skip would hide that nothing was tested."""
+    from benchmarks.registry_postgres import NOT_INSTALLED, installed_binaries
+
+    if installed_binaries() is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(NOT_INSTALLED)
 
 
 def edit_lines(path, edit):

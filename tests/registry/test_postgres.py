@@ -14,16 +14,14 @@ from refanchor_data.errors import InputError, RunError
 from refanchor_data.registry.audit import cohort_coverage
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import (
-    AACT_COLUMNS,
     Reference,
-    database_rows,
     random_trials,
     write_export,
 )
 from refanchor_data.registry.snapshots import list_snapshots
 from refanchor_data.registry.sources import postgres
 from refanchor_data.registry.tables import TABLES
-from tests.registry.records import HEADING, trial, trials, write_project
+from tests.registry.records import HEADING, require_postgres, trial, trials, write_project
 
 USER, PASSWORD = "ada_reader", "s3cret-Phrase"
 AWKWARD = '"Quoted" | piped\\\r\n  Sjögren\n\n"" \\N'
@@ -38,14 +36,11 @@ _numbers = count()
 
 @pytest.fixture(scope="module")
 def server():
+    require_postgres()
     with running_server() as server:
         server.create_aact("filled")
-        rows = list(database_rows(TRIALS))
+        server.fill("filled", TRIALS)
         with server.connect("filled") as connection:
-            for name in AACT_COLUMNS:
-                with connection.cursor().copy(f"COPY ctgov.{name} FROM STDIN") as copy:
-                    for row in (row for table, row in rows if table == name):
-                        copy.write_row(row)
             connection.execute(f"CREATE ROLE {USER} LOGIN PASSWORD '{PASSWORD}'")
             connection.execute(f"ALTER ROLE {USER} SET DateStyle = 'German'")
             connection.execute(f"GRANT USAGE ON SCHEMA ctgov TO {USER}")

@@ -53,7 +53,10 @@ def file_source(path: Path, tables: Tables, search: str | None = None) -> Regist
     if not path.exists():
         raise InputError(_not_found(path))
     if _is_json_download(path):
-        raise WrongKindError(f"{path}: this is JSON. Name {_AACT}.")
+        # NumPy and ijson are slow to import, and most runs read AACT.
+        from refanchor_data.registry.sources.json_download import JsonDownload
+
+        return JsonDownload(path, tables, search)
     if search:
         raise WrongKindError(
             f"{path}: this is an AACT export, and a search is declared only for a JSON download "
