@@ -1,18 +1,23 @@
-"""Real analyses of the simulated demo world, each run and written once."""
+"""Real analyses of simulated trials, each run and written once."""
 
 import csv
+import shutil
 from dataclasses import replace
 from functools import cache
 from html.parser import HTMLParser
+from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
+from estimation.results import Posterior, PosteriorEffect
 from refanchor_data.analyses.run import run_analysis
+from refanchor_data.analyses.store import read_result
 from refanchor_data.project.file import load_project
 from refanchor_data.report.write import write_report
-from refanchor_data.scaffold import create_project
 
+FORMAT_1 = Path(__file__).parents[1] / "stored_formats" / "v1" / "project"
 OUTCOME = {"name": "Symptom score", "unit": "points", "better": "lower"}
 ANCHOR = {
     "title": "Invented anchor",
@@ -24,54 +29,129 @@ ANCHOR = {
     "better": "lower",
 }
 ANCHORS = {
-    "own_arms": {"control_arms": {"literature": "few", "sd": 8}},
+    "wide": {
+        "cited": [{"mean": 24, "sd": 10}],
+        "mcid": {"value": 1, "up_to": 4, "basis": "Invented"},
+    },
+    "own_arms": {"control_arms": {"literature": "arms", "sd": 8}},
     "by_class": {
         "group_by": "drug_class",
-        "cited": [{"group": "amine", "mean": 24, "sd": 8}, {"group": "azole", "mean": 25, "sd": 4}],
-        "mcid": {"value": 1.5, "up_to": 1.6, "basis": "Invented"},
+        "cited": [{"group": "amine", "mean": 24, "sd": 8}, {"group": "azole", "mean": 25, "sd": 6}],
     },
 }
 ASSUMED = {"source": "assumed", "retrievable": 65, "registered": 100, "reason": "A guess"}
 CITED = {"source": "cited", "retrievable": 60, "registered": 90, "citation": "Invented 2020"}
 ANALYSES = {
-    "audited": {"literature": "all", "true_effect": 0.3},
+    "cited": {},
     "assumed": {"anchor": "own_arms", "calibration": ASSUMED | {"rate_range": [0.55, 0.8]}},
-    "two_scales": {"anchor": "by_class", "calibration": CITED, "settings": {"draws": 0}},
+    "two_scales": {"anchor": "by_class", "settings": {"draws": 0}},
     "selection_only": {"settings": {"draws": 40, "specification": {"selection_only": True}}},
+    "no_selection": {
+        "settings": {"draws": 0, "specification": {"model": "joint", "selection": "none"}}
+    },
     "no_rate": {"calibration": {"source": "none"}},
     "too_few": {"literature": "one"},
 }
 
 
+def simulated_arms(trials=36):
+    """Continuous arms with an SD of 8, whose benefit grows with the control level."""
+    random = np.random.default_rng(1)
+    for number in range(trials):
+        level, size = random.normal(25, 4), int(random.integers(40, 160))
+        errors = random.normal(0, 8 / np.sqrt(size), 2)
+        benefit = 3 + 0.35 * (level - 24) + random.normal(0, 0.6)
+        yield {
+            "trial": f"Simulated {number}",
+            "drug_class": ("amine", "azole")[number % 2],
+            **{"treated_mean": level - benefit + errors[0], "treated_sd": 8, "treated_n": size},
+            **{"control_mean": level + errors[1], "control_sd": 8, "control_n": size},
+        }
+
+
+def literatures():
+    arms = list(simulated_arms())
+    untidy = [arms[0], arms[1] | {"trial": "No mean", "control_mean": ""}]
+    continuous = {"outcome": OUTCOME, "covariates": ["drug_class"]}
+    return {"arms": (arms + untidy, continuous), "one": (arms[:1], continuous)}
+
+
 @pytest.fixture(scope="session")
-def analysed(tmp_path_factory):
-    root = create_project(tmp_path_factory.mktemp("simulated"), "demo").folders.root
+def project(tmp_path_factory):
+    """The stored project of format 1, with more tables, anchors and analyses."""
+    root = shutil.copytree(FORMAT_1, tmp_path_factory.mktemp("simulated") / "project")
     spec = yaml.safe_load((root / "refanchor.yaml").read_text())
-    with (root / "data" / "simulated_trials.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    published = [row for row in rows if row["published"] == "True"]
-    untidy = [published[0], published[1] | {"trial": "No mean", "control_mean": ""}]
-    tables = {"all": rows, "few": published[:60] + untidy, "one": published[:1]}
-    spec["literatures"] = {}
-    for name, table in tables.items():
+    for name, (rows, keys) in literatures().items():
         with (root / f"{name}.csv").open("w", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]))
             writer.writeheader()
-            writer.writerows(table)
-        spec["literatures"][name] = {
-            "source": f"{name}.csv",
-            "outcome": OUTCOME,
-            "covariates": ["drug_class"],
-        }
+            writer.writerows(rows)
+        spec["literatures"][name] = {"source": f"{name}.csv", **keys}
     for name, keys in ANCHORS.items():
         (root / "anchors" / name).mkdir()
         (root / "anchors" / name / "anchor.yaml").write_text(yaml.safe_dump(ANCHOR | keys))
-    common = {key: spec["analyses"]["demo"][key] for key in ("anchor", "calibration")}
-    common |= {"literature": "few", "settings": {"draws": 40}}
-    spec["analyses"] = {name: common | keys for name, keys in ANALYSES.items()}
+    common = {"literature": "arms", "anchor": "wide", "calibration": CITED}
+    common |= {"settings": {"draws": 40}}
+    spec["analyses"] |= {name: common | keys for name, keys in ANALYSES.items()}
     (root / "refanchor.yaml").write_text(yaml.safe_dump(spec))
-    project = load_project(root)
-    return cache(lambda name: run_analysis(project, name))
+    return load_project(root)
+
+
+@pytest.fixture(scope="session")
+def analysed(project):
+    """The result of an analysis by name. `format_1` is one that the first release stored."""
+
+    @cache
+    def result(name):
+        if name == "format_1":
+            return read_result(FORMAT_1 / "reported.json")
+        return run_analysis(project, name)
+
+    return result
+
+
+@pytest.fixture(scope="session")
+def posterior_effect():
+    def make(estimate, interval, **changes):
+        figures = {
+            "sd": 0.05,
+            "probability_of_benefit": 0.97,
+            "prediction_interval": (interval[0] - 0.2, interval[1] + 0.2),
+            "monte_carlo_error": 0.002,
+        }
+        return PosteriorEffect(estimate=estimate, interval=interval, **figures | changes)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def as_robust(altered, posterior_effect):
+    """A result with round figures in the robust model's fields, for exact tests of wording."""
+
+    def make(result, target=None, prior_share=0.1, **changes):
+        all_trials = changes.pop("all_trials", posterior_effect(0.3, (0.2, 0.4)))
+        lead = target or all_trials
+        figures = {
+            "model": "robust",
+            "estimate": lead.estimate,
+            "interval": lead.interval,
+            "conclusion": "above",
+            "all_trials": all_trials,
+            "target": target,
+            "posterior": Posterior(
+                probability_of_no_selection=0.12,
+                rate=0.66,
+                rate_interval=(0.55, 0.75),
+                prior_share=prior_share,
+                draws=4000,
+                effective_draws=3000,
+                seed=0,
+            ),
+            **dict.fromkeys(["decomposition", "bootstrap", "interval_with_anchor", "importance"]),
+        }
+        return altered(result, **figures | changes)
+
+    return make
 
 
 @pytest.fixture(scope="session")
@@ -121,7 +201,7 @@ def page_of():
 @pytest.fixture(scope="session")
 def rows_of():
     def read(path):
-        with path.open(encoding="utf-8", newline="") as file:
+        with path.open(encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
 
     return read

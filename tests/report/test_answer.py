@@ -5,87 +5,92 @@ from typing import get_args
 
 import pytest
 
-from estimation.results import Refusal
-from refanchor_data.report.answer import answer, curve_named, extremes, headline, judgement
-from refanchor_data.report.facts import caveats, remedy
-from refanchor_data.report.units import STANDARDIZED, common_scale, fixed, percent, scales_of
+from estimation.results import Importance, PooledEffect, Recovery, Refusal
+from refanchor_data.report.answer import answer, headline, key_warnings
+from refanchor_data.report.view import curve_named, view_of
+
+PUBLISHED, MISSING, ALL_TRIALS, TARGET, CHANGE = range(5)
 
 
-@pytest.fixture
-def in_points(analysed, altered):
-    """The audited analysis, whose MCID is 2 points, with only the given figures in points."""
-    result = analysed("audited")
-    sd = result.matched_anchor.anchor.sd
-
-    def make(estimate, interval, wider=None, **changes):
-        figures = {
-            "estimate": estimate / sd,
-            "interval": interval and (interval[0] / sd, interval[1] / sd),
-            "interval_with_anchor": wider and (wider[0] / sd, wider[1] / sd),
-        }
-        return altered(result, **({"curves": (), "models": ()} | figures | changes))
-
-    return make
+def reply(result, question):
+    return list(answer(result).questions.values())[question]
 
 
-def test_the_headline_is_in_native_units_and_says_simulated(in_points):
-    result = in_points(3.04, (2.51, 3.66))
+def test_the_headline_is_in_the_outcomes_unit_and_says_simulated(analysed, altered):
+    result = altered(analysed("cited"), estimate=0.304, interval=(0.251, 0.366))
     assert headline(result) == (
         "Simulated data. In the target population, the estimated benefit on Symptom score is "
-        "3.0 points (95% CI 2.5 to 3.7)."
+        "3.0 points (95% confidence interval 2.5 to 3.7)."
     )
     assert headline(result.model_copy(update={"simulated": False})).startswith("In the target")
 
 
-def test_a_negative_estimate_is_not_called_a_benefit(in_points):
-    text = headline(in_points(-0.6, (-1.8, 0.4)))
-    assert "is −0.6 points (95% CI −1.8 to 0.4), in favour of control" in text
+def test_a_negative_estimate_is_not_called_a_benefit(analysed, altered):
+    text = headline(altered(analysed("cited"), estimate=-0.06, interval=(-0.18, 0.04)))
+    assert "is −0.6 points (95% confidence interval −1.8 to 0.4), in favour of control" in text
     assert "benefit" not in text
 
 
+def test_the_trials_own_figures_do_not_depend_on_the_anchor(analysed):
+    names = ("cited", "assumed", "two_scales", "selection_only", "no_rate")
+    [text] = {reply(analysed(name), PUBLISHED) for name in names}
+    assert f"is {analysed('cited').analysis.naive.estimate:.2f} SD" in text
+    assert "points" not in reply(analysed("cited"), ALL_TRIALS)
+
+
+def test_a_conversion_names_the_anchors_sd_and_its_ratio_to_the_trials(analysed, altered):
+    assert "SD of 10 points (1.25 times the trials' median SD)" in reply(analysed("cited"), TARGET)
+    result = altered(analysed("two_scales"), estimate=0.3, interval=None)
+    assert "2.4 points on amine and 1.8 points on azole" in headline(result)
+    assert "SD of 6 points on azole (0.75 times" in reply(result, TARGET)
+
+
 @pytest.mark.parametrize(
-    ("estimate", "interval", "phrases"),
+    ("conclusion", "estimate", "interval", "phrase"),
     [
-        (3, (2.5, 3.5), ["whole interval favours treatment.", "whole interval lies above the min"]),
-        (1, (0.5, 1.5), ["whole interval favours treatment.", "whole interval lies below the min"]),
-        (2.2, (1.5, 3), ["estimate is above", "leaves clinical importance open"]),
-        (1, (-0.5, 2.5), ["benefit, no effect or harm", "estimate is below", "importance open"]),
-        (-2, (-3, -1), ["whole interval favours control.", "whole interval lies below"]),
-        (3, None, ["No interval was computed", "estimate is above"]),
+        ("above", 0.3, (0.2, 0.4), "The whole interval favours treatment."),
+        ("below", -0.2, (-0.3, -0.1), "The whole interval favours control."),
+        ("inconclusive", 0.1, (-0.1, 0.3), "benefit, no effect or harm"),
+        (None, 0.3, None, "No interval was computed"),
     ],
 )
-def test_the_interval_is_judged_against_zero_and_the_mcid(in_points, estimate, interval, phrases):
-    text = judgement(in_points(estimate, interval))
-    assert [phrase for phrase in phrases if phrase not in text] == []
-    assert "not secure" not in text
+def test_the_stored_conclusion_is_put_in_words(
+    analysed, altered, conclusion, estimate, interval, phrase
+):
+    result = altered(analysed("cited"), conclusion=conclusion, estimate=estimate, interval=interval)
+    assert phrase in answer(result).verdict
 
 
-def test_a_verdict_that_the_anchors_error_would_undo_is_qualified(in_points):
-    assert "not secure: the interval reaches" in judgement(in_points(3, (2.1, 4), wider=(1.9, 4)))
-    assert "treatment, but not once" in judgement(in_points(1, (0.1, 1.5), wider=(-0.1, 1.7)))
+def test_a_verdict_that_the_anchors_error_would_undo_is_qualified(analysed, altered):
+    result = altered(analysed("cited"), conclusion="above", interval_with_anchor=(-0.01, 0.5))
+    assert "treatment, but not once" in answer(result).verdict
 
 
-def test_a_verdict_that_an_assumption_would_undo_is_qualified(analysed, in_points):
-    curve = curve_named(analysed("audited"), "anchor_mean")
-    points = [replace(point, estimate=0.4) for point in curve.points]
-    steady = replace(curve, points=tuple(points))
-    dipping = replace(curve, points=(replace(points[0], estimate=0.2), *points[1:]))
-    assert "not secure" not in judgement(in_points(3, (2.5, 3.5), curves=(steady,)))
-    assert "on varying the anchor mean" in judgement(in_points(3, (2.5, 3.5), curves=(dipping,)))
+def test_importance_is_printed_as_stored_and_judged_nowhere_else(analysed, altered):
+    stored = Importance(mcid=(1, 4), place="open", secure=True, explanation="As it was stored.")
+    found = answer(altered(analysed("cited"), importance=stored))
+    assert found.verdict.endswith("As it was stored.")
+    assert "importan" not in " ".join([found.lead, found.verdict, *found.questions.values()])
 
 
-def test_a_limit_is_never_rounded_onto_the_mark_it_is_judged_against(in_points):
-    assert "CI 2.02 to" in headline(in_points(3, (2.02, 4)))
-    assert "CI −0.004 to" in headline(in_points(1, (-0.004, 1.5)))
-    assert (fixed(-0.001), percent(0.997), percent(0.65)) == ("0.00", "99.7%", "65%")
+def test_format_1_keeps_its_own_verdict_and_warns_of_an_unjudged_range(analysed, altered):
+    old = analysed("format_1")
+    assert old.analysis.check("target_interpretation").explanation in reply(old, TARGET)
+    assert key_warnings(old) == []
+    warnings = dict(key_warnings(altered(analysed("cited"), importance=None)))
+    assert "only the lower end" in warnings["Clinical importance may be overstated"]
+
+
+def test_a_fit_without_selection_claims_no_correction(analysed):
+    result = analysed("no_selection")
+    assert "only in how the trials are weighted" in reply(result, ALL_TRIALS)
+    assert "selection" not in " ".join(effect.name for effect in view_of(result).effects)
 
 
 def test_the_anchor_sd_curve_converts_each_point_by_its_own_sd(analysed):
-    result = analysed("audited")
-    curve = curve_named(result, "anchor_sd")
+    view, curve = view_of(analysed("cited")), curve_named(analysed("cited"), "anchor_sd")
     native = [point.value * point.estimate for point in curve.points]
-    assert extremes(curve, common_scale(result)) == pytest.approx((min(native), max(native)))
-    assert extremes(curve, STANDARDIZED)[1] == max(point.estimate for point in curve.points)
+    assert view.lead_scale.ends(view.extremes(curve)) == pytest.approx((min(native), max(native)))
 
 
 def test_an_assumed_rate_comes_with_the_range_of_answers(analysed):
@@ -94,52 +99,89 @@ def test_an_assumed_rate_comes_with_the_range_of_answers(analysed):
     inside = [8 * point.estimate for point in points if 0.5499 < point.value < 0.8001]
     text = headline(result)
     assert "assuming that 65% of trials are published" in text
-    assert f"55% to 80% the estimate ranges from {min(inside):.1f} to {max(inside):.1f}" in text
+    assert f"55% to 80% give {min(inside):.1f} to {max(inside):.1f} points" in text
 
 
 def test_an_internal_anchor_is_said_not_to_be_independent(analysed):
-    assert "not independent" in dict(caveats(analysed("assumed")))["Internal anchor"]
-    assert "Internal anchor" not in dict(caveats(analysed("audited")))
+    assert "not independent" in reply(analysed("assumed"), TARGET)
+    assert "not independent" not in reply(analysed("cited"), TARGET)
 
 
 def test_a_failed_check_and_changed_settings_stand_beside_the_answer(analysed, altered):
-    result = analysed("audited")
+    result = analysed("cited")
     checks = tuple(
         replace(check, verdict="fail" if check.name == "trimming" else "pass")
         for check in result.analysis.checks
     )
     provenance = result.provenance.model_copy(update={"overrides": {"seed": 7}})
-    found = dict(
-        caveats(altered(result, checks=checks).model_copy(update={"provenance": provenance}))
-    )
+    result = altered(result, checks=checks).model_copy(update={"provenance": provenance})
+    found = dict(key_warnings(result))
     assert "trimming" in found["1 check failed"]
     assert "seed = 7" in found["Settings changed for this run"]
-
-
-def test_each_scale_gets_its_own_figure_and_verdict(analysed, altered):
-    result = altered(analysed("two_scales"), estimate=0.3, interval=(0.25, 0.35))
-    assert scales_of(result)[0].mcid == pytest.approx((1.5, 1.6))
-    assert "2.4 points on amine (95% CI 2.0 to 2.8) and 1.20 points on azole" in headline(result)
-    text = judgement(result)
-    assert "On amine, the whole interval lies above" in text and "of 1.5 to 1.6 points" in text
-    assert "On azole, the whole interval lies below" in text
 
 
 def test_selection_alone_claims_no_target_and_no_native_unit(analysed):
     result = analysed("selection_only")
     assert f"is {result.estimate:.2f} SD" in headline(result)
     assert "target" not in headline(result)
-    assert "not carried to a target" in answer(result).details["The correction"]
+    assert "No target population" in reply(result, TARGET)
+
+
+def test_the_robust_model_answers_the_five_questions(analysed, as_robust, posterior_effect):
+    target = posterior_effect(0.25, (0.12, 0.38), probability_above_mcid=0.8)
+    result = as_robust(analysed("cited"), target, tipping_rate=0.31)
+    assert "2.5 points (95% credible interval 1.2 to 3.8)" in headline(result)
+    expected = {
+        PUBLISHED: ["95% confidence interval"],
+        MISSING: ["60 of 90", "55% to 75%", "nothing to do with the results is 12%"],
+        ALL_TRIALS: ["0.30 SD (95% credible interval 0.20 to 0.40)", "97%", "0.00 to 0.60 SD"],
+        TARGET: ["0.25 SD", "2.5 points", "minimal important difference 80%"],
+        CHANGE: ["fewer than 31%", "Journals can also inflate"],
+    }
+    for question, phrases in expected.items():
+        assert [phrase for phrase in phrases if phrase not in reply(result, question)] == []
+
+
+def test_a_withheld_target_leaves_all_trials_in_their_own_terms(analysed, as_robust):
+    result = as_robust(analysed("cited"), target_withheld="The anchor is too far away.")
+    assert "Over all completed trials, the estimated benefit on Symptom score is 0.30 SD" in (
+        headline(result)
+    )
+    assert reply(result, TARGET) == "No figure is given. The anchor is too far away."
+
+
+def test_a_prior_that_does_most_of_the_work_is_never_quoted_apart(analysed, as_robust):
+    assert "prior" in headline(as_robust(analysed("cited"), prior_share=0.7))
+    assert "prior" not in headline(as_robust(analysed("cited"), prior_share=0.3))
+
+
+def test_recovered_trials_give_the_estimate_before_and_after(analysed, as_robust, posterior_effect):
+    recovery = Recovery(
+        trials=4,
+        before=posterior_effect(0.35, (0.15, 0.45)),
+        pooled=PooledEffect(k=4, estimate=0.1, interval=(0, 0.2)),
+        predicted=(-0.1, 0.3),
+    )
+    text = reply(as_robust(analysed("cited"), recovery=recovery), ALL_TRIALS)
+    assert "gives 0.30 SD" in text
+    assert "Without the 4 trials recovered from the registry it would be 0.35 (0.15 to" in text
+
+
+def test_a_holdout_is_never_set_against_an_outside_target(analysed, as_robust, posterior_effect):
+    old = analysed("format_1")
+    assert old.holdout and view_of(old).benchmarked is None
+    view = view_of(as_robust(old, posterior_effect(0.2, (0.1, 0.3))))
+    assert view.benchmarked is view.all_trials
 
 
 @pytest.mark.parametrize("refusal", get_args(Refusal))
 def test_every_refusal_has_a_remedy(analysed, altered, refusal):
-    assert remedy(altered(analysed("no_rate"), refusal=refusal)).endswith(".")
+    assert answer(altered(analysed("no_rate"), refusal=refusal)).remedy.endswith(".")
 
 
-def test_words_and_the_index_do_not_load_matplotlib():
+def test_nothing_loads_matplotlib_until_a_figure_is_drawn():
     code = (
-        "import sys, refanchor_data.report.answer, refanchor_data.report.index;"
+        "import sys, refanchor_data.report.publish, pipelines.cli.summary;"
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,8 +1,8 @@
 from refanchor_data.report.index import write_index
 
 
-def test_table_1_has_a_row_for_every_analysis(analysed, tmp_path, page_of, rows_of):
-    results = [analysed(name) for name in ("audited", "assumed", "selection_only", "no_rate")]
+def test_the_index_has_a_row_for_every_analysis(analysed, tmp_path, page_of, rows_of):
+    results = [analysed(name) for name in ("format_1", "assumed", "selection_only", "no_rate")]
     (tmp_path / "assumed").mkdir()
     (tmp_path / "assumed" / "report.html").touch()
     page = page_of(write_index("A project", results, tmp_path, {"later": "No result yet."}))

@@ -43,7 +43,7 @@ def folder(analysed, tmp_path_factory):
 def test_in_html(folder, page_of, file):
     page = page_of(folder / file)
     assert not {tag for tag, _ in page.elements} & {"b", "i"}
-    assert page.text.count(MARKED) >= 5 and UNIT in page.text
+    assert page.text.count(MARKED) >= 4 and UNIT in page.text
 
 
 def test_in_svg(folder):
@@ -52,7 +52,7 @@ def test_in_svg(folder):
         for path in (folder / "figures").iterdir()
     }
     assert MARKED in texts["forest"]
-    assert f"Effect ({UNIT})" in texts["rate_curve"]
+    assert f"Effect in {UNIT}" in " ".join(texts["rate_curve"])
 
 
 def test_in_markdown(folder):

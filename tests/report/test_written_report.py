@@ -1,3 +1,4 @@
+import codecs
 import re
 import shutil
 from dataclasses import replace
@@ -6,22 +7,25 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from estimation.checks.catalogue import CHECKS, QUESTIONS
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.checks import model_blocks
+from refanchor_data.report.answer import TOPICS
+from refanchor_data.report.figures.assumptions import sensitivity
+from refanchor_data.report.figures.canvas import house_style
 from refanchor_data.report.figures.gallery import preview_png
 from refanchor_data.report.methods import methods_paragraph
+from refanchor_data.report.sections import comparison_blocks
 from refanchor_data.report.write import write_report
 
 ALWAYS = {"forest", "funnel", "comparators"}
-FITTED = ALWAYS | {"decomposition", "selection_profile", "sensitivity"}
+FITTED = ALWAYS | {"decomposition", "selection_profile", "rate_curve"}
+ANCHORED = FITTED | {"control_level", "sensitivity"}
 FIGURES = {
-    "audited": FITTED | {"control_level", "coverage", "holdout"},
-    "assumed": FITTED | {"control_level", "rate_curve"},
-    "two_scales": FITTED | {"control_level"},
-    "selection_only": FITTED | {"coverage"},
+    "format_1": ANCHORED,
+    "assumed": ANCHORED,
+    "two_scales": ANCHORED,
+    "selection_only": FITTED,
     "no_rate": ALWAYS | {"control_level", "selection_profile"},
-    "too_few": ALWAYS | {"control_level", "coverage"},
+    "too_few": ALWAYS | {"control_level"},
 }
 
 
@@ -31,7 +35,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_a_report_is_whole_and_self_contained(written, page_of, name):
+def test_a_report_is_whole_and_self_contained(analysed, written, page_of, name):
     folder = written(name)
     page, ids = page_of(folder / "report.html"), page_of(folder / "report.html").attribute("id")
     assert {path.stem for path in (folder / "figures").iterdir()} == FIGURES[name]
@@ -39,7 +43,9 @@ def test_a_report_is_whole_and_self_contained(written, page_of, name):
     assert len(ids) == len(set(ids))
     for link in (*page.attribute("href"), *page.attribute("xlink:href"), *page.attribute("src")):
         assert link.startswith("data:") or link[1:] in ids
-    assert [topic.title for topic in (*QUESTIONS, *CHECKS) if topic.title not in page.text] == []
+    checks = (*analysed(name).analysis.questions, *analysed(name).analysis.checks)
+    assert [check.name for check in checks if TOPICS[check.name].title not in page.text] == []
+    assert not re.search(r"Table [MS]?\d|Box 3|\bS\d+\b", page.text)
     assert not re.search(r"\b(nan|None\b(?! was| needed)|inf)\b", page.text)
     assert page.text.count("Simulated data.") == 1
     for path in (folder / "figures").iterdir():
@@ -53,7 +59,7 @@ def test_real_data_is_not_called_simulated(analysed, tmp_path):
 
 
 def test_the_tables_hold_the_results_own_numbers(analysed, written, rows_of):
-    result, tables = analysed("audited"), written("audited") / "tables"
+    result, tables = analysed("format_1"), written("format_1") / "tables"
     target = [r for r in rows_of(tables / "estimates.csv") if r["Quantity"] == "Target population"]
     figures = [
         [float(row[key]) for key in ("Estimate", "Lower 95%", "Upper 95%")] for row in target
@@ -65,11 +71,14 @@ def test_the_tables_hold_the_results_own_numbers(analysed, written, rows_of):
     assert int(rows_of(tables / "table_m4.csv")[0]["retrievable"]) == result.calibration.retrievable
     assert rows_of(tables / "table_m5.csv")[0]["Release SHA-256"] == result.anchor.sha256
     assert len(rows_of(tables / "contrasts.csv")) == len(result.literature.contrasts)
-    assert len(rows_of(tables / "checks.csv")) == len(CHECKS) + len(QUESTIONS)
+    assert len(rows_of(tables / "checks.csv")) == 25
 
 
 def test_the_page_gives_its_provenance(analysed, written, page_of):
-    record, text = analysed("audited").provenance, page_of(written("audited") / "report.html").text
+    record, text = (
+        analysed("format_1").provenance,
+        page_of(written("format_1") / "report.html").text,
+    )
     hashes = (record.trials_sha256, record.anchor_sha256, record.coverage_sha256, record.snapshot)
     assert all(value in text for value in (record.id, *hashes))
 
@@ -81,19 +90,20 @@ def test_rows_left_out_and_slips_are_shown(analysed, written, page_of, rows_of):
     assert [row["Trial"] for row in rows_of(folder / "tables" / "left_out.csv")] == ["No mean"]
 
 
-@pytest.mark.parametrize(
-    ("name", "source", "first_figure"),
-    [
-        ("audited", "audited in the registry (", "decomposition"),
-        ("two_scales", "67%, cited (60 of 90", "decomposition"),
-        ("assumed", "65%, assumed, not measured", "rate_curve"),
-    ],
-)
-def test_the_rates_source_comes_first(written, page_of, name, source, first_figure):
-    page = page_of(written(name) / "report.html")
-    assert source in page.text.split("Five checks")[0]
-    figures = [attributes["id"] for tag, attributes in page.elements if tag == "figure"]
-    assert figures[0] == f"figure-{first_figure}"
+def test_a_long_label_is_wrapped_and_loses_no_word(analysed, altered):
+    result = analysed("cited")
+    label = "A long assumption (ρ), as the change under probit selection, in full to its last word"
+    curves = tuple(replace(curve, label=label) for curve in result.analysis.curves)
+    with house_style():
+        svg = sensitivity(altered(result, curves=curves)).chart().svg
+    text = " ".join("".join(ElementTree.fromstring(svg).itertext()).split())
+    assert text.count(label) == 3
+
+
+def test_every_csv_opens_in_excel_with_its_accents(written):
+    tables = list((written("format_1") / "tables").iterdir())
+    assert len(tables) > 10
+    assert all(path.read_bytes().startswith(codecs.BOM_UTF8) for path in tables)
 
 
 @pytest.mark.parametrize("name", ["no_rate", "too_few"])
@@ -101,21 +111,22 @@ def test_a_declined_report_gives_the_reason_and_no_estimate(analysed, written, p
     folder = written(name)
     text = page_of(folder / "report.html").text
     assert f"No corrected estimate is reported. {analysed(name).reason}" in text
-    assert not re.search("estimated benefit|Corrected for selection|Reference-anchored \\d", text)
+    assert not re.search("estimated benefit|Corrected for selection|Allowing for", text)
     tables = {path.stem for path in (folder / "tables").iterdir()}
-    assert not tables & {"estimates", "models", "parameters", "refits", "curves"}
+    assert not tables & {"models", "parameters", "refits", "curves"}
     assert "We maximized" not in (folder / "methods.md").read_text(encoding="utf-8")
 
 
 def test_robma_is_only_ever_named_to_be_disowned(written):
-    for path, data in contents(written("audited")).items():
-        assert not re.search(rb"(?<!not )RoBMA(?!-style, not RoBMA)", data), path
+    for path, data in contents(written("format_1")).items():
+        text = b" ".join(re.sub(rb"<[^>]*>", b" ", data).split())
+        assert not re.search(rb"(?<!not )RoBMA(?!-style, not RoBMA)", text), path
 
 
 def test_the_methods_paragraph_says_what_was_run(analysed):
     audited, assumed, bare = map(methods_paragraph, map(analysed, list(FIGURES)[:3]))
     assert "40 bootstrap draws" in audited and "holds the anchor fixed" in audited
-    assert f"kept {len(analysed('audited').literature.unpublished)} unpublished" in audited
+    assert f"kept {len(analysed('format_1').literature.unpublished)} unpublished" in audited
     assert "rebuilt the anchor" in assumed and "not independent" in assumed
     assert "assumed, not measured" in assumed and "(55% to 80%)" in assumed
     assert "No interval was computed" in bare and "bootstrap" not in bare
@@ -134,7 +145,7 @@ def test_a_stored_result_gives_the_same_bytes_under_any_matplotlib_style(
 
 
 def test_an_earlier_reports_files_go_and_the_users_stay(analysed, written, tmp_path):
-    shutil.copytree(written("audited"), tmp_path, dirs_exist_ok=True)
+    shutil.copytree(written("format_1"), tmp_path, dirs_exist_ok=True)
     own = ["estimate.json", "figures/mine.svg", "tables/table_2.csv"]
     for name in own:
         (tmp_path / name).write_text("mine")
@@ -162,10 +173,10 @@ def test_the_preview_is_a_small_png(analysed, name):
 
 
 def test_another_models_own_warning_stands_beside_its_figure(analysed, altered):
-    result = analysed("audited")
+    result = analysed("format_1")
     models = tuple(
         each if each.model == result.model else replace(each, warnings=("A rival optimum.",))
         for each in result.analysis.models
     )
-    rows = next(model_blocks(altered(result, models=models))).table.rows
-    assert [row[-1].endswith("A rival optimum.") for row in rows] == [False, True, True]
+    rows = [*comparison_blocks(altered(result, models=models), {"comparators": ""})][-1].table.rows
+    assert [row[-1].endswith("A rival optimum.") for row in rows] == [True, False, True]
