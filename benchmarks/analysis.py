@@ -1,4 +1,4 @@
-"""A whole analysis as the literature grows, against one fit with its interval.
+"""A whole analysis as the literature grows, against one `paper` fit with its interval.
 
 Each size runs in a process of its own, on one core, so that its peak memory is its own.
 """
@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from tabulate import tabulate
@@ -19,6 +19,7 @@ from tabulate import tabulate
 from benchmarks.check_calibration_violations import SCENARIO, simulated
 from estimation.analysis import analyse, estimate
 from estimation.sample import keep_rows
+from estimation.settings import Model, Specification
 
 
 class Cost(NamedTuple):
@@ -28,7 +29,7 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def measure(size: int, draws: int) -> Cost:
+def measure(size: int, draws: int, model: Model) -> Cost:
     """On a simulated literature with strata, classes, baselines and a shared control arm."""
     study = simulated(replace(SCENARIO, completed=3 * size), draws=draws)(0, 0)
     rows = np.arange(study.column("effect").size) < size
@@ -36,10 +37,10 @@ def measure(size: int, draws: int) -> Cost:
     start = time.process_time()
     estimate(*dataset, study.settings)
     middle, wall = time.process_time(), time.perf_counter()
-    analysis = analyse(*dataset, study.settings)
+    analysis = analyse(*dataset, replace(study.settings, specification=Specification(model=model)))
     end, wall = time.process_time(), time.perf_counter() - wall
     skipped = [check.name for check in analysis.checks if check.verdict == "not_testable"]
-    if skipped or analysis.k != size:
+    if set(skipped) - {"posting", "anchor_sd"} or analysis.k != size:
         raise RuntimeError(f"not a whole analysis of {size}: k = {analysis.k}, skipped {skipped}")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Cost(
@@ -49,16 +50,18 @@ def measure(size: int, draws: int) -> Cost:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[200, 1000, 10_000])
+    parser.add_argument("--sizes", type=int, nargs="+", default=[200, 1000, 2000])
     parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("--model", choices=get_args(Model), default="robust")
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         costs = {
-            size: pool.submit(measure, size, arguments.draws).result() for size in arguments.sizes
+            size: pool.submit(measure, size, arguments.draws, arguments.model).result()
+            for size in arguments.sizes
         }
     first = arguments.sizes[0]
-    headers = ["Contrasts", "`estimate`, CPU s", "`analyse`, CPU s", "`analyse`, wall s"]
+    headers = ["Contrasts", "`paper`'s `estimate`, CPU s", "`analyse`, CPU s", "`analyse`, wall s"]
     headers += ["Against `estimate`", f"CPU per contrast, against {first}", "Peak MB"]
     rows = [
         [

@@ -1,12 +1,20 @@
-"""CPU time of a bootstrap refit against the paper's recipe, and for each selection shape.
+"""CPU time of a bootstrap refit against the first release, the paper's recipe, and by shape.
 
 Run `python -m benchmarks.refit` with OMP_NUM_THREADS=1. The literatures are simulated.
 """
 
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from tabulate import tabulate
@@ -19,6 +27,29 @@ from estimation.settings import PAPER_MODELS, Selection, Specification
 from estimation.simulation.catalogue import SCENARIOS
 
 DRAWS, RECIPE_DRAWS = 2000, 20
+ROOT = Path(__file__).parents[1]
+RELEASE = "f3fe95e"
+ROUNDS = 5
+# Both versions have this API. The fit without draws warms up, and its time is then taken off.
+TIMED = """
+import sys, time
+import numpy as np
+from refanchor_data import api
+
+columns = dict(np.load(sys.argv[1]))
+registry = api.Registry(*columns.pop("counts").tolist())
+data = api.Contrasts(**columns), api.Anchor(mean=0, sd=1, better="higher"), registry
+
+def seconds(model, draws):
+    settings = api.Settings(specification=api.Specification(model=model), draws=draws)
+    start = time.process_time()
+    assert api.estimate(*data, settings).status == "reported"
+    return time.process_time() - start
+
+for model in sys.argv[3:]:
+    seconds(model, 0)
+    print(seconds(model, int(sys.argv[2])) - seconds(model, 0))
+"""
 # The `strong` scenario publishes about this share of its trials.
 PUBLISHED = 0.39
 SHAPE_DRAWS: dict[Selection, int] = {
@@ -73,9 +104,37 @@ def by_shape(dataset: Dataset) -> str:
     return tabulate(rows, ["Selection", "Refit, ms", "Against probit"], "github")
 
 
+def against_release(dataset: Dataset) -> str:
+    """Time both versions in turn, each in fresh processes, and keep each one's fastest round."""
+    assert dataset.registry is not None
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        released, table = Path(folder, "released"), Path(folder, "contrasts.npz")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+            tar.extractall(released, filter="data")
+        counts = dataset.registry.retrievable, dataset.registry.registered
+        np.savez(table, counts=counts, **dataset.contrasts.columns)
+
+        def timed(source: Path) -> list[float]:
+            command = [sys.executable, "-P", "-c", TIMED, str(table), str(DRAWS), *PAPER_MODELS]
+            environment = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1"}
+            printed = subprocess.check_output(command, env=environment, text=True)
+            return [1e3 * float(seconds) / DRAWS for seconds in printed.split()]
+
+        before, now = np.min([[timed(released), timed(ROOT)] for _ in range(ROUNDS)], axis=0)
+    rows = [
+        [model, size(dataset), f"{old:.3f}", f"{new:.3f}", f"{new / old:.2f}"]
+        for model, old, new in zip(PAPER_MODELS, before, now, strict=True)
+    ]
+    return tabulate(rows, ["Model", "K", f"{RELEASE}, ms", "Now, ms", "Ratio"], "github")
+
+
 def main() -> None:
-    dataset = literature(170)
-    print(against_recipe(dataset), by_shape(dataset), sep="\n\n")
+    parts = {"release": against_release, "recipe": against_recipe, "shapes": by_shape}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", choices=parts, help="by default, all")
+    chosen, dataset = parser.parse_args().part, literature(170)
+    print(*(run(dataset) for name, run in parts.items() if chosen in (None, name)), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ MeasureName = Literal["smd", "md", "log_or", "log_rr"]
 
 
 class InvalidInput(ValueError):
-    """The arrays or settings cannot be analysed; the message says what to change."""
+    """The arrays or settings cannot be analysed. The message says what to change."""
 
 
 def require_choice(name: str, value: object, choices: object) -> None:
@@ -34,7 +34,7 @@ def require_choice(name: str, value: object, choices: object) -> None:
 
 
 def require_finite(name: str, value: float | Mapping[str, float]) -> list[float]:
-    """The figure, or each group's figure, provided that all are finite numbers."""
+    """Return the figure, or each group's figure, and refuse any that is not a finite number."""
     figures = list(value.values()) if isinstance(value, Mapping) else [value]
     if not figures or not all(isinstance(x, Real) and math.isfinite(x) for x in figures):
         raise InvalidInput(f"{name} is {value!r}: give a finite number")
@@ -51,11 +51,28 @@ def _length(name: str, column: ArrayLike) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Contrasts:
-    """Contrasts of a treated arm with a control arm, one entry each. NaN is missing.
+    """Comparisons of a treated arm with a control arm, as columns with one entry each.
 
-    `effect` and `se` are on the scale of `measure`, and a positive effect is benefit. Means and
-    SDs are in the outcome's unit; for a binary measure an arm's mean is its risk, events over
-    size. `recovered` marks contrasts of unpublished trials that posted their results.
+    Means and SDs are in the outcome's unit. For a binary measure an arm's mean is its risk: events
+    over size. NaN is a missing value, which the paper's models do not allow in a column they need.
+
+    Args:
+        `trial`: the trial's name. Contrasts of one trial share it.
+        `effect`: the effect on the scale of `measure`, positive for benefit.
+        `se`: its standard error.
+        `control_mean`: the control arm's mean at the endpoint. An anchored fit needs it.
+        `control_n`: the people in the control arm. An anchored fit needs it.
+        `control_sd`: the control arm's SD; the anchor's stands in where it is missing.
+        `treated_n`: the people in the treated arm.
+        `pooled_sd`: the SD by which the effect was standardized.
+        `baseline_mean`: the control arm's mean before treatment.
+        `baseline_sd`: its SD before treatment.
+        `anchor_group`: the scale or group whose anchor figures apply.
+        `stratum`: the registry stratum that the trial belongs to.
+        `covariates`: further columns by name, each of numbers or of text.
+        `treated_mean`: the treated arm's mean at the endpoint.
+        `recovered`: True for an unpublished trial that posted its results. Only `robust` uses it.
+        `measure`: "smd" (Hedges' g), "md" (the outcome's unit), "log_or" or "log_rr".
     """
 
     trial: ArrayLike
@@ -94,10 +111,19 @@ class Contrasts:
 
 @dataclass(frozen=True, kw_only=True)
 class Anchor:
-    """The untreated outcome in native units: one figure, or one per `Contrasts.anchor_group`.
+    """The untreated outcome in the target population, in the unit of the control means.
 
-    `pooled_by` marks an anchor made from these contrasts' own control arms, which the
-    bootstrap then rebuilds in each draw.
+    Each figure is one number, or a mapping with one for each `Contrasts.anchor_group`. For a binary
+    outcome use `Anchor.from_risk`.
+
+    Args:
+        `mean`: the mean outcome without treatment.
+        `sd`: its SD between people.
+        `better`: whether a "lower" or a "higher" outcome is good.
+        `se`: the standard error of `mean`, if known.
+        `time_point`: whether it describes the trials' "endpoint" or their "baseline".
+        `pooled_by`: set only if it was pooled from these contrasts' own control arms, counting
+            "contrasts", "arms" or "arm_size". The bootstrap then pools it again in each draw.
     """
 
     mean: float | Mapping[str, float]
@@ -128,7 +154,12 @@ class Anchor:
 
 @dataclass(frozen=True)
 class Counts:
-    """`retrievable` may be fractional, to state an assumed rate at a given precision."""
+    """How many registered trials have a result that can be retrieved.
+
+    Args:
+        `retrievable`: the trials with a result. It may be fractional, to state an assumed rate.
+        `registered`: all eligible trials, a whole number. It sets how firmly the rate is known.
+    """
 
     retrievable: float
     registered: int
@@ -154,9 +185,13 @@ class AdjustedRate:
 
 @dataclass(frozen=True)
 class Registry(Counts):
-    """Registered trials with a retrievable result: in all, and by `Contrasts.stratum`.
+    """The registry's count, which fixes the share of trials that are published.
 
-    The robust model uses `adjusted`, where it is given, in place of the counts' own rate.
+    Args:
+        `retrievable`: the trials with a result, more than 0.
+        `registered`: all eligible trials.
+        `strata`: the `Counts` of each `Contrasts.stratum`, which sum to no more than the totals.
+        `adjusted`: a rate corrected for what the counts miss. Only the robust model uses it.
     """
 
     strata: Mapping[str, Counts] = field(default_factory=dict)
@@ -188,7 +223,7 @@ class Registry(Counts):
 
 
 class Dataset(NamedTuple):
-    """Everything one fit reads, for the functions that take many literatures at once."""
+    """The data of one fit."""
 
     contrasts: Contrasts
     anchor: Anchor | None
@@ -224,7 +259,7 @@ def refuse_rows(contrasts: Contrasts, faulty: NDArray, problem: str) -> None:
 def numbers(
     contrasts: Contrasts, name: str, *, positive: bool = False, optional: bool = False
 ) -> NDArray:
-    """A numeric field. Only an optional one may be absent or hold NaN."""
+    """Return a field as checked floats. Only an `optional` one may be absent or hold NaN."""
     column = getattr(contrasts, name)
     if column is None:
         if optional:
@@ -244,7 +279,7 @@ def numbers(
 
 
 def labels(column: ArrayLike | None, size: int) -> NDArray:
-    """A column as text, empty where it is missing."""
+    """Return a column as text, empty where it is missing."""
     if column is None:
         return np.full(size, "")
     if isinstance(column, np.ndarray) and column.dtype.kind in "Uiu":
@@ -254,7 +289,7 @@ def labels(column: ArrayLike | None, size: int) -> NDArray:
 
 
 def required_labels(contrasts: Contrasts, name: str) -> NDArray:
-    """A text field that is either absent or complete."""
+    """Return a text field, and refuse one that only some contrasts have."""
     column = getattr(contrasts, name)
     text = labels(column, np.size(contrasts.effect))
     if column is not None:
@@ -272,7 +307,7 @@ def recovered_rows(contrasts: Contrasts) -> NDArray:
 
 
 def by_group(figure: float | Mapping[str, float], groups: NDArray, name: str) -> NDArray:
-    """One figure per anchor group, from a single figure or a mapping."""
+    """Return one figure per anchor group, from a single figure or a mapping."""
     if not isinstance(figure, Mapping):
         return np.full(len(groups), float(figure))
     for group in groups:
@@ -315,6 +350,7 @@ def control_levels(contrasts: Contrasts, time_point: TimePoint) -> NDArray:
 
 
 def pooling_weights(contrasts: Contrasts, pooled_by: Pooling, time_point: TimePoint) -> NDArray:
+    """Return each contrast's weight in the mean of the control levels."""
     if pooled_by == "contrasts":
         return np.ones(np.size(contrasts.effect))
     arm = control_arms(contrasts, time_point)
@@ -323,7 +359,7 @@ def pooling_weights(contrasts: Contrasts, pooled_by: Pooling, time_point: TimePo
 
 
 def control_arms(contrasts: Contrasts, time_point: TimePoint) -> NDArray:
-    """A code per control arm. Contrasts share one if trial, group and control figures agree."""
+    """Number the control arms. Contrasts share one if trial, group and control figures agree."""
     keys = [
         required_labels(contrasts, "trial"),
         required_labels(contrasts, "anchor_group"),

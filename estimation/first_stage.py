@@ -103,7 +103,7 @@ def anchored_residuals(sample: Sample) -> AnchoredResiduals:
 
 
 def anchored_residuals_check(sample: Sample) -> Check:
-    """The estimate is read off a line at the target, so it needs trials on both sides of that."""
+    """Judge whether trials lie on both sides of the target, where the fitted line is read."""
     place = "target" if sample.target_z.any() else "anchor"
     if place == "anchor" and sample.pooling_weight is not None:
         return not_testable(

@@ -65,7 +65,10 @@ class StratumRate:
 
 @dataclass(frozen=True, kw_only=True)
 class CurvePoint:
-    """`estimate` is None where the refit failed; `odds_per_sd` is set on the exclusion curve."""
+    """The estimate at one `value` of an assumption, or None where the refit failed.
+
+    `odds_per_sd` is set on the exclusion curve, and `interval` by the robust model.
+    """
 
     value: float
     estimate: float | None
@@ -145,7 +148,7 @@ class SelectionProfile:
 
 @dataclass(frozen=True, kw_only=True)
 class Heterogeneity:
-    """Spread of the true effects, and the control means' reliability (the paper's Table S7).
+    """Spread of the true effects, and the control means' reliability.
 
     `tau` is at a fixed control level, and `total_sd` adds what the level explains. The control
     figures are in anchor SDs; `sampling_sd` and `reliability` are medians over contrasts.
@@ -234,7 +237,10 @@ class Decomposition:
 
 @dataclass(frozen=True, kw_only=True)
 class NativeEffect:
-    """Effects times the anchor SD. `scale` is None where one SD serves every contrast."""
+    """Effects in the outcome's unit: times `sd`, the anchor's SD or 1 for a mean difference.
+
+    `scale` is None where one SD serves every contrast.
+    """
 
     scale: str | None
     sd: float
@@ -335,7 +341,41 @@ class Recovery:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """One gated fit. A declined one has a `reason` and no corrected number."""
+    """One model's answer. A declined one has a reason and no corrected number.
+
+    Effects are on the scale of `measure`, positive for benefit, unless a unit is named.
+
+    Attributes:
+        `status`: "reported" or "declined".
+        `refusal`: a code for why it was declined.
+        `reason`: the same as a sentence.
+        `model`: the model's name, or "selection_only" for the paper's model without an anchor.
+        `k`: the contrasts fitted.
+        `trials`: the trials that they come from.
+        `first_stage_f`: the F of the effect's slope on the control level.
+        `estimate`: the effect in the target population where there is one, else over all trials.
+        `interval`: its bootstrap or credible interval. It is None with `draws=0`.
+        `interval_with_anchor`: a bootstrap interval that also counts the anchor's standard error.
+        `level`: the coverage of the intervals.
+        `parameters`: the fitted parameters by name.
+        `at_bounds`: those that stopped at a bound of the search.
+        `selection_weights`: each selection shape's weight in an averaged fit.
+        `naive`: the random-effects mean of the published trials, with no correction.
+        `decomposition`: the gap between `naive` and `estimate`, in parts.
+        `native`: a continuous effect in the outcome's unit, for each scale.
+        `selection_profile`: the chance of publication against the test statistic.
+        `heterogeneity`: the spread of the true effects.
+        `bootstrap`: the bootstrap's other intervals and its failed draws.
+        `warnings`: sentences on what may limit the estimate.
+        `measure`: "smd", "md", "log_or" or "log_rr".
+        `ratio`: a binary effect as an odds ratio or risk ratio.
+        `risks`: a binary effect at the anchor's risk: events per 1,000 and number needed to treat.
+        `all_trials`: the robust model's effect over all completed trials.
+        `target`: the robust model's effect in the target population.
+        `target_withheld`: why it gives no such effect although there is an anchor.
+        `posterior`: what else the robust model found, such as the chance of no selection.
+        `recovery`: the robust model's effect before recovered trials were added.
+    """
 
     status: Literal["reported", "declined"]
     refusal: Refusal | None = None
@@ -361,7 +401,6 @@ class Estimate:
     measure: MeasureName = "smd"
     ratio: Ratio | None = None
     risks: tuple[RiskEffect, ...] = ()
-    # The robust model's. `estimate` repeats `target` where there is one, and else `all_trials`.
     all_trials: PosteriorEffect | None = None
     target: PosteriorEffect | None = None
     target_withheld: str | None = None
@@ -371,10 +410,25 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Estimate):
-    """The primary model's estimate, with every check.
+    """An `Estimate` with every check of its model.
 
-    `checks` and `questions` are always complete and in catalogue order. `conclusion` places the
-    interval against `threshold`.
+    Attributes:
+        `threshold`: the effect that conclusions are judged against.
+        `conclusion`: whether the interval lies "above" or "below" it, or is "inconclusive".
+        `questions`: the five questions that sum up the checks, each with a verdict.
+        `checks`: every check that the model has, in a fixed order.
+        `first_stage`: the effect's slope on the control level.
+        `anchored_residuals`: the published control means, in SDs from the anchor.
+        `models`: the estimates of the paper's three models.
+        `starts`: where the search from each starting point ended.
+        `strata`: the model's publication rate against the registry's, by stratum.
+        `curves`: the estimate as each assumption varies.
+        `refits`: the estimate under each change to the data or the model.
+        `leave_one_out`: the estimate's range without any one trial.
+        `trial_effects`: each contrast's estimated true effect, in the order of the input.
+        `tipping_rate`: the publication rate below which the robust model's conclusion changes, or
+            None if it holds down to 20%.
+        `importance`: the effect against the minimal clinically important difference, if declared.
     """
 
     threshold: float
@@ -390,12 +444,11 @@ class Analysis(Estimate):
     refits: tuple[Refit, ...] = ()
     leave_one_out: LeaveOneOut | None = None
     trial_effects: tuple[TrialEffect, ...] = ()
-    # The rate below which `conclusion` changes; None if it holds at every rate.
     tipping_rate: float | None = None
     importance: Importance | None = None
 
     def check(self, name: str) -> Check:
-        """The check or question of that name."""
+        """Return the check or question of that name."""
         return {check.name: check for check in self.checks + self.questions}[name]
 
 

@@ -360,6 +360,7 @@ def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> 
 
 
 def in_input_order(sample: Sample, column: NDArray) -> NDArray:
+    """Return a column of the sample in the order of the contrasts that it was made from."""
     return column[np.argsort(sample.order)]
 
 
@@ -368,7 +369,7 @@ def on_scale(figure: PerScale, scale: str) -> float:
 
 
 def moved(figure: PerScale, to: PerScale, start: PerScale) -> float | dict[str, float]:
-    """The figure plus the step from `start` to `to`, on each scale that `to` has."""
+    """Return the figure plus the step from `start` to `to`, on each scale that `to` has."""
     scales = list(to) if isinstance(to, Mapping) else [""]
     figures = {s: on_scale(figure, s) + (on_scale(to, s) - on_scale(start, s)) for s in scales}
     return figures.get("", figures)
@@ -383,6 +384,7 @@ def with_model(specification: Specification, model: Model) -> Specification:
 
 
 def able_to_couple(specification: Specification) -> Specification:
+    """Return the specification, with probit selection if its own cannot take a coupling."""
     if specification.allows_coupling:
         return specification
     return replace(specification, selection="probit", integration="exact")

@@ -25,11 +25,30 @@ PAPER_MODELS: tuple[Model, ...] = ("paper", "joint", "transport")
 
 @dataclass(frozen=True, kw_only=True)
 class Specification:
-    """The settings of one fit. The defaults are the paper's headline model (its M3).
+    """Which model to fit. The defaults are the paper's headline model.
 
-    `target_composition` gives each outcome covariate its value in the target population: a mean
-    for a number, shares by level for a category. `target_mean` is the target's untreated outcome
-    in native units, where it is not the anchor's. `coupling` is the ρ_C of the paper's S7.
+    `selection`, `penalty_weight` and `integration` apply only to the paper's three models.
+
+    Args:
+        `model`: "robust", or one of the paper's "paper", "joint" and "transport".
+        `selection`: how the chance of publication rises with the test statistic: "probit",
+            "quadratic", "logistic", "step", "spline", "none" or "averaged".
+        `outcome_covariates`: columns that the true effect may depend on.
+        `selection_covariates`: columns that publication may depend on.
+        `target_composition`: each outcome covariate in the target population: a mean, or shares by
+            level. One that is left out stays as in the published trials.
+        `target_mean`: the target's untreated mean in the outcome's unit, if not the anchor's.
+        `rates`: "pooled", or "by_stratum" to fit each registry stratum to its own rate.
+        `penalty_weight`: the multiplier of the squared gap between the implied and the counted
+            rate. By default it is the count's binomial information.
+        `integration`: "exact", or "hermite24" for the paper's 24-point rule.
+        `coupling`: a direct effect of the control level on publication, in probits per anchor SD.
+        `zero_slope`: holds the slope on the control level at 0. Only a check sets it.
+        `shared_controls`: gives less weight to contrasts that share a control arm.
+        `instrument`: whether control levels are read at the "endpoint" or at "baseline".
+        `selection_only`: uses no anchor and no control means, so the estimate is for all trials.
+        `posting_ratio`: the chance that an unpublished trial without a significant benefit posts
+            its results, relative to one with. Only the robust model uses it.
     """
 
     model: Model = "paper"
@@ -113,7 +132,22 @@ RateSource = Literal["audited", "cited", "assumed"]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to fit and what to vary. Anchor ranges are in native units: one, or one per scale."""
+    """How to fit and what to vary.
+
+    Args:
+        `specification`: the model.
+        `draws`: bootstrap draws for the paper's models. 0 leaves out the top-level interval.
+        `seed`: fixes every random draw.
+        `level`: the coverage of the intervals, such as 0.95.
+        `threshold`: the effect, on the scale of the measure, that conclusions are judged against.
+        `exclusion_limit`: the largest direct effect of the control level on publication to try, in
+            probits per anchor SD.
+        `anchor_mean_range`: the lowest and highest anchor mean to try, in the outcome's unit: one
+            range, or one per scale. By default 0.25 SDs each way, or half to twice a risk's odds.
+        `anchor_sd_range`: the same for the anchor's SD. By default 25% each way.
+        `class_covariate`: the covariate that names classes of treatment, to leave out in turn.
+        `model_intervals`: whether the paper's models beside the robust one get intervals too.
+    """
 
     specification: Specification = field(default_factory=Specification)
     draws: int = 2000
@@ -149,9 +183,24 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Declarations:
-    """What the data cannot show. None is "not declared" and warns; False declines the analysis.
+    """What the data cannot show. None means "not declared", which the five questions warn of.
 
-    `mcid`, the minimal clinically important difference, is in the outcome's `unit`.
+    False for any of the first three declines the paper's models, and makes the robust model
+    withhold its figure for the target population.
+
+    Args:
+        `anchor_independent`: whether the anchor comes from a source other than these trials.
+        `anchor_trial_eligible`: whether it describes people who could have entered them.
+        `native_scale`: whether clinicians can read the outcome's scale.
+        `unit`: the outcome's unit, such as "points".
+        `mcid`: the minimal clinically important difference, in `unit`. For a binary outcome it is
+            a difference in risk, such as 0.05.
+        `target_population`: whom the anchor describes, in words.
+        `rate_source`: whether the registry rate was "audited", "cited" or "assumed".
+        `rate_range`: the lowest and highest plausible rate, as proportions.
+        `mcid_up_to`: the top of the MCID's range, if `mcid` is only its bottom.
+        `better`: whether a "lower" or a "higher" outcome is good. A binary effect with no anchor
+            needs it to be given as a ratio.
     """
 
     anchor_independent: bool | None = None

@@ -33,10 +33,13 @@ class Case:
         return Claim.of(self.fitted.result, self.settings.threshold)
 
     @property
+    def is_posterior(self) -> bool:
+        return self.fitted.result.posterior is not None
+
+    @property
     def target_anchor(self) -> Anchor | None:
         """The anchor at which the estimate is given. None means that it is for all trials."""
-        result = self.fitted.result
-        withheld = result.all_trials is not None and result.target is None
+        withheld = self.is_posterior and self.fitted.result.target is None
         return None if withheld else self.request.dataset.anchor
 
     @property

@@ -118,7 +118,7 @@ def _why_untestable(carried: list[str], model: ImpliedRates) -> str:
 
 
 def _binomial_variance(rate: float | NDArray, registered: int | NDArray) -> NDArray:
-    """At the model's rate, kept half a trial from 0 and 1 so that it never vanishes."""
+    """Return a rate's variance, with the rate kept half a trial from 0 and 1."""
     inside = np.clip(rate, 0.5 / registered, 1 - 0.5 / registered)
     return inside * (1 - inside) / registered
 

@@ -10,7 +10,6 @@ from estimation.data import Interval
 from estimation.measures import MEASURES
 from estimation.readouts import NativeScale, native_scales
 from estimation.results import Estimate, Importance
-from estimation.settings import PAPER_MODELS
 
 Place = Literal["above", "below", "open"]
 
@@ -71,7 +70,7 @@ def _variations(
                 found += _benefits(scales or case.scales, [point.estimate])
         yield _VARIED[curve.name], found
     # The robust model's interval already spans the choice of model.
-    if case.specification.model in PAPER_MODELS:
+    if not case.is_posterior:
         estimates = [
             each.estimate for each in rival_models(case, models) if each.estimate is not None
         ]

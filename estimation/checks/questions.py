@@ -106,7 +106,7 @@ def _registry_calibration(
 
 
 def _unexplained_losses(rate: float, primary: str, models: Sequence[Estimate]) -> str:
-    """A fit without selection ignores the rate, so its flat rate curve is no reassurance."""
+    """Return a warning if the fit finds no selection and so ignores the missing trials."""
     flat = {each.model: each.selection_profile.is_flat for each in models if each.selection_profile}
     if not flat.get(primary):
         return ""

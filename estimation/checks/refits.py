@@ -12,7 +12,7 @@ from estimation.estimators.interface import Checked, Variants
 from estimation.measures import MEASURES
 from estimation.results import Check, Estimate
 from estimation.sample import PerScale, keep_rows, moved
-from estimation.settings import PAPER_MODELS, Specification
+from estimation.settings import Specification
 from estimation.verdicts import as_clause, not_testable
 
 
@@ -86,7 +86,7 @@ def model_agreement(case: Case, models: Sequence[Estimate]) -> Check:
     name, claim, others = "model_agreement", case.claim, rival_models(case, models)
     fitted = [each for each in others if each.estimate is not None]
     doubts = [f"{each.model} gave no estimate" for each in others if each.estimate is None]
-    is_peer = case.specification.model in PAPER_MODELS
+    is_peer = not case.is_posterior
     if not fitted and is_peer:
         return Check(name, "warn", f"No other model can confirm it: {' and '.join(doubts)}.")
     if not fitted:

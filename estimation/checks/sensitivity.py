@@ -33,11 +33,19 @@ Moment = Literal["mean", "sd"]
 
 _POINTS = 11
 _POINTS_AROUND_A_CROSSING = 9
+# A posterior's curves are smooth, so closer points would show only its Monte Carlo error.
+_POSTERIOR_POINTS = {
+    "exclusion": 5,
+    "anchor_mean": 3,
+    "anchor_sd": 3,
+    "registry_rate": 5,
+    "posting": 5,
+}
 _LOGITS_PER_PROBIT = 1.6
 _DEFAULT_ANCHOR_MOVE = 0.25  # in anchor SDs, for the mean and the SD alike
 _RATE_MARGIN = 0.2
 _RATE_LIMITS = (0.05, 0.99)
-_ALL_RATES = np.linspace(0.2, 1, 17)
+_ALL_RATES = np.linspace(0.2, 1, 9)
 _RATE_LABEL = "Share of registered trials with a retrievable result"
 _POSTING_RATIOS = (0.25, 2.0)
 # A curve that moves less than this, in standardized effects, has not moved.
@@ -61,7 +69,7 @@ def exclusion_curve(case: Case) -> Traced:
     """Let publication depend on the control level directly, beyond what the result explains."""
     limit = case.settings.exclusion_limit
     curve = _trace(
-        case.claim,
+        case,
         lambda values: case.fitted.refit(Couplings(values)),
         name="exclusion",
         label="Direct effect of the control level on publication, in probits per anchor SD",
@@ -83,7 +91,7 @@ def exclusion_curve(case: Case) -> Traced:
 def fitted_rate(case: Case, registry: Registry) -> tuple[float, Interval]:
     """Return the rate that the fit was given, and its 95% interval."""
     adjusted, registered = registry.adjusted, registry.registered
-    if adjusted is None or case.fitted.result.posterior is None:
+    if adjusted is None or not case.is_posterior:
         return registry.retrievable / registered, wilson_interval(registry.retrievable, registered)
     rate = adjusted.rate
     low, high = wilson_interval(rate * registered, registered)
@@ -106,15 +114,15 @@ def rate_curve(case: Case, registry: Registry) -> Traced:
         _POINTS,
     )
     curve = _trace(
-        case.claim,
+        case,
         lambda values: case.fitted.refit(Rates(values)),
         name="registry_rate",
         label=_RATE_LABEL,
         fitted_at=rate,
         plausible=(low, high),
         declared=declarations.rate_range is not None,
-        # A posterior's refits are cheap, and its tipping rate can lie anywhere.
-        span=_ALL_RATES if case.fitted.result.posterior else span,
+        # A posterior's tipping rate can lie anywhere.
+        span=_ALL_RATES if case.is_posterior else span,
     )
     source = "the rate's 95% interval"
     if declarations.rate_range:
@@ -173,7 +181,7 @@ def posting_curve(case: Case) -> Traced:
     fitted_at = case.specification.posting_ratio
     low, high = min(fitted_at, _POSTING_RATIOS[0]), max(fitted_at, _POSTING_RATIOS[1])
     curve = _trace(
-        case.claim,
+        case,
         lambda values: case.fitted.refit(PostingRatios(values)),
         name="posting",
         label="Chance of posting without a significant benefit, relative to with one",
@@ -212,16 +220,29 @@ def anchor_curve(case: Case, anchor: Anchor, moment: Moment) -> Traced:
         external = replace(anchor, pooled_by=None)
         return replace(external, mean=figure) if moment == "mean" else replace(external, sd=figure)
 
+    # On one scale a posterior uses the SD only to convert its estimate to the outcome's unit.
+    converts_only = case.is_posterior and moment == "sd" and len(ends) == 1
+
+    def refit(values: NDArray) -> list[Attempt]:
+        if converts_only:
+            return [Attempt(estimate=case.claim.estimate, interval=case.claim.interval)] * len(
+                values
+            )
+        return case.fitted.refit(Anchors([anchor_at(value) for value in values]))
+
     low, fitted_at, high = map(float, axis)
     curve = _trace(
-        case.claim,
-        lambda values: case.fitted.refit(Anchors([anchor_at(value) for value in values])),
+        case,
+        refit,
         name=f"anchor_{moment}",
         label=label,
         fitted_at=fitted_at,
         plausible=(low, high),
         declared=declared,
     )
+    if converts_only:
+        why = "The anchor's SD only converts units here, so it cannot move the estimate."
+        return Traced(not_testable(curve.name, why), curve, anchor_at)
     source = "the declared range" if declared else "a default range"
     opening = f"For {phrase.format(f'{low:z.4g}', f'{high:z.4g}')} ({source})"
     check = _judge(case.claim, curve, opening)
@@ -272,7 +293,7 @@ def plausible_points(curve: Curve) -> list[CurvePoint]:
 
 
 def _trace(
-    claim: Claim,
+    case: Case,
     refit: Refitter,
     *,
     name: str,
@@ -283,7 +304,8 @@ def _trace(
     span: NDArray | None = None,
 ) -> Curve:
     """Refit across the plausible range, at the fitted value, and at any of `span` beyond them."""
-    grid = np.linspace(*plausible, _POINTS)
+    claim = case.claim
+    grid = np.linspace(*plausible, _POSTERIOR_POINTS[name] if case.is_posterior else _POINTS)
     if span is not None:
         grid = np.r_[grid, span[(span < plausible[0]) | (span > plausible[1])]]
     apart = ~np.isclose(grid, fitted_at, rtol=0, atol=1e-9 * np.abs(grid).max())
@@ -291,9 +313,11 @@ def _trace(
     points = _points(values, refit(values))
     tipping_points = []
     for bracket in _brackets(claim, points):
-        closer = np.linspace(bracket[0][0], bracket[1][0], _POINTS_AROUND_A_CROSSING)
-        narrowed = _brackets(claim, _points(closer, refit(closer))) or [bracket]
-        tipping_points += [_crossing(claim, *each) for each in narrowed]
+        narrowed = []
+        if not case.is_posterior:
+            closer = np.linspace(bracket[0][0], bracket[1][0], _POINTS_AROUND_A_CROSSING)
+            narrowed = _brackets(claim, _points(closer, refit(closer)))
+        tipping_points += [_crossing(claim, *each) for each in narrowed or [bracket]]
     return Curve(
         name=name,
         label=label,

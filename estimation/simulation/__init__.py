@@ -1,1 +1,4 @@
-"""Simulated literatures with a known answer, and how estimators fare on them."""
+"""Literatures with a known answer, and how each method fares on them.
+
+Workers, checkpoints and stored output belong in `refanchor_data.simulation`.
+"""

@@ -1,5 +1,7 @@
 """The `simulation` job, configured from the launchpad."""
 
+from typing import cast
+
 import dagster as dg
 from pydantic import Field
 
@@ -31,7 +33,9 @@ class SimulationConfig(dg.Config):
     methods: list[str] = Field(
         default=[], description="Models, comparators or groups (models, averaged, comparators)."
     )
-    measure: MeasureName | None = Field(default=None, description="By default the scenario's own.")
+    measure: str | None = Field(
+        default=None, description="smd, md, log_or or log_rr; by default the scenario's own."
+    )
     workers: int | None = Field(default=None, description="Local processes; by default one a core.")
     scheduler: str | None = Field(default=None, description="A Dask scheduler, as tcp://HOST:PORT.")
 
@@ -81,7 +85,7 @@ def _run(project: Project, config: SimulationConfig, context: dg.OpExecutionCont
         draws=config.bootstrap,
         seed=config.seed,
         level=config.level,
-        measure=config.measure,
+        measure=cast(MeasureName | None, config.measure),
     )
     if config.scenario is not None and config.analysis is None:
         plan = scenario_plan(config.scenario, choices)

@@ -1,1 +1,4 @@
-"""Simulation runs: shards, workers and checkpoints."""
+"""Runs a simulation study: its plan, workers, checkpoints and stored output.
+
+The scenarios and the statistics belong in `estimation.simulation`.
+"""

@@ -1,1 +1,4 @@
-"""The conventional estimators, to set beside the anchored ones."""
+"""The usual pooled estimates and bias corrections, for comparison. `panel` runs them all.
+
+A method that uses an anchor or a registry does not belong here.
+"""

@@ -24,7 +24,7 @@ FEWEST_DRAWS = 200
 
 
 def multi_start_check(fit: Fit) -> Check:
-    """A clearly worse local optimum is no fault, provided that two starts agree on the best."""
+    """Judge the starts. A clearly worse optimum is no fault if two starts agree on the best."""
     total = len(fit.starts)
     if total < 2:
         which = "The shape with most weight, no selection," if fit.components else "This model"
@@ -60,7 +60,7 @@ def _gaps_to_best(starts: Sequence[Start]) -> NDArray:
 
 
 def bounds_check(fit: Fit) -> Check:
-    """A variance or a selection slope of zero is an answer; a capped outcome slope is not."""
+    """Warn of a parameter at a bound, and fail an outcome slope there: it sets the estimate."""
     names, label = fit.at_bounds, "parameters at a bound"
     if not names:
         return Check("bounds", "pass", "No parameter is at a bound of the search.", 0.0, label)
@@ -98,7 +98,7 @@ def bootstrap_check(bootstrap: Bootstrap | None) -> Check:
 
 
 def mechanical_relevance(dataset: Dataset, specification: Specification, sample: Sample) -> Check:
-    """The control mean is part of the effect, so sampling error alone can produce a large F."""
+    """Test for a true slope. Sampling error shared by effect and control mean can fake an F."""
     free = _transport(specification)
     p = _p_value(dataset, sample, free, replace(free, zero_slope=True))
     if p is None:
@@ -117,7 +117,7 @@ def mechanical_relevance(dataset: Dataset, specification: Specification, sample:
 
 
 def anchor_test(dataset: Dataset, specification: Specification, sample: Sample) -> Check:
-    """Only `joint` assumes that the anchor describes completed trials, so only it can fail."""
+    """Test that completed trials have the anchor's level, which only `joint` assumes."""
     if sample.pooling_weight is not None:
         return not_testable(
             "anchor_test",
@@ -143,7 +143,7 @@ def anchor_test(dataset: Dataset, specification: Specification, sample: Sample) 
 
 
 def _transport(specification: Specification) -> Specification:
-    """An average of shapes has no one likelihood, so probit stands in for it."""
+    """Return the specification under `transport`. Probit stands in for an average of shapes."""
     shape = "probit" if specification.selection == "averaged" else specification.selection
     return with_model(replace(specification, selection=shape, shared_controls=False), "transport")
 
@@ -151,6 +151,7 @@ def _transport(specification: Specification) -> Specification:
 def _p_value(
     dataset: Dataset, sample: Sample, free: Specification, restricted: Specification
 ) -> float | None:
+    """Return the likelihood ratio test's p-value, or None if either fit did not converge."""
     # Each trial counts once: its contrasts repeat one control mean, which would inflate the ratio.
     weights = in_input_order(sample, 1 / np.bincount(sample.cluster)[sample.cluster])[None]
     with_it, without = (

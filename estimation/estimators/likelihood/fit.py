@@ -111,7 +111,7 @@ def _first(figures: Mapping[str, NDArray]) -> dict[str, float]:
 
 
 def _relative(parameters: Mapping[str, float]) -> dict[str, float]:
-    """Without a registry, δ would be a corrected effect by another name."""
+    """Drop δ, which without a registry would be a corrected effect by another name."""
     return {name: value for name, value in parameters.items() if name != "delta"}
 
 
@@ -177,7 +177,7 @@ def _trial_effects(
     sample: Sample,
     specification: Specification,
 ) -> tuple[TrialEffect, ...]:
-    """In the order of the input. Averaging mixes the shapes' posteriors."""
+    """Return the shrunken effects in the order of the input, mixed over the shapes."""
     weights = np.array([shape.weight for shape in shapes])
     expected, means, variances = np.stack(
         [fitted.posterior(shape.parameters, sample, specification) for shape in shapes], 1

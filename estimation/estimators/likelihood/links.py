@@ -87,7 +87,11 @@ def probit_slopes(first: NDArray, mean: NDArray, precision: NDArray) -> list[NDA
 
 
 def smoothed(log: NDArray, slopes: Sequence[NDArray] | NDArray) -> Term:
-    """The term of a normal average, in its mean and half variance, from four slopes in the mean."""
+    """Return the `Term` of a function's average over a normal, from four derivatives in the mean.
+
+    The arguments are the mean and half the variance. A derivative in the half variance equals the
+    second derivative in the mean.
+    """
     first, second, third, fourth = slopes
     return Term(log, {0: first, 1: second}, {(0, 0): second, (0, 1): third, (1, 1): fourth})
 

@@ -19,7 +19,10 @@ _CHUNK_CELLS = 9_000
 
 
 class Expansion:
-    """Each argument is monomials × columns. Its monomials are appended to `monomials`."""
+    """A factor whose arguments are each a sum of monomials in the parameters times data columns.
+
+    The monomials are appended to `monomials`, which all factors of a likelihood share.
+    """
 
     def __init__(self, factor: Factor, shape: tuple[int, ...], monomials: list[Monomial]) -> None:
         self._function = factor.function
@@ -75,7 +78,11 @@ class Evaluation(NamedTuple):
 
 
 class Cases(NamedTuple):
-    """Replicates as the objective reads them. The last three have a column per penalized rate."""
+    """Replicates as the objective reads them, one row each.
+
+    `weights` has a column per contrast, and `fixed` one per variable that is not searched for.
+    `totals` (of weight), `rates` (the registry's) and `penalties` have one per penalized rate.
+    """
 
     literature: NDArray
     weights: NDArray
@@ -89,6 +96,8 @@ class Cases(NamedTuple):
 
 
 class Objective:
+    """Called with parameters of shape (replicates, names), it gives values, gradients, Hessians."""
+
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
         self.names = tuple(likelihood.parameters)
@@ -191,7 +200,12 @@ class Objective:
     def _implied(
         self, log: NDArray, weights: NDArray, members: NDArray, totals: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        """Mean or harmonic mean of P. Its derivative in a log P is a part times a leverage."""
+        """Return the implied rates, and their derivatives as two factors.
+
+        A rate is the mean or harmonic mean of the contrasts' probabilities P of publication. Its
+        derivative in a contrast's log P is the second result, shape (replicates, contrasts), times
+        the third, shape (replicates, rates).
+        """
         exponent = -np.maximum(log, _LOWEST_LOG_PROBABILITY) if self._harmonic else log
         parts = weights * np.exp(exponent)
         empty = totals == 0

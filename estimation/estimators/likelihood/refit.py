@@ -117,6 +117,7 @@ def _usable(sample: Sample, counts: NDArray) -> NDArray:
 
 
 def _retrievable_at(sample: Sample, rates: NDArray) -> NDArray:
+    """Return the retrievable counts that each rate implies: the total, then each stratum."""
     if sample.registry is None:
         raise InvalidInput("rates need a registry, whose size says how firmly they hold")
     if ((rates <= 0) | (rates > 1)).any():

@@ -28,7 +28,7 @@ _CERTAIN = 4.0
 
 
 def at_odds_with_anchor(likelihood: Likelihood, cases: Cases) -> NDArray:
-    """The cases whose trials lie on the side of the anchor that selection should disfavour.
+    """Return the cases whose trials lie on the side of the anchor that selection disfavours.
 
     `joint` can explain that only by reversing the slope, which is an optimum of its own.
     """
@@ -46,7 +46,7 @@ def at_odds_with_anchor(likelihood: Likelihood, cases: Cases) -> NDArray:
 def starting_points(
     likelihood: Likelihood, cases: Cases, slope: NDArray, *, reverse: bool = False
 ) -> NDArray:
-    """For each case, the published moments with the truncation that its slope implies undone.
+    """Return a start for each case: its published moments, corrected for selection of `slope`.
 
     Selection on the effect leaves the regression of Z on Y as it was, which gives Z's moments.
     """
@@ -199,7 +199,7 @@ def without_selection(objective: Objective, cases: Cases) -> Minimum:
 def from_few_starts(
     objective: Objective, cases: Cases, warm: NDArray | None, flat: Objective, unselected: Minimum
 ) -> Minimum:
-    """What every start would find, for about half the work.
+    """Find the optimum that all the starts would find, for about half the work.
 
     Optima are of three kinds: moderate selection, a threshold just below the least significant
     trial, and no selection. The last is `unselected`, the cheap optimum of `flat`, and is pursued

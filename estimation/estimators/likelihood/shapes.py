@@ -64,7 +64,7 @@ class Bands:
         )
 
     def _passed(self, mean: NDArray, half_variance: NDArray) -> list[list[NDArray]]:
-        """For each rise, the expected part of it that is passed, and four slopes in the mean."""
+        """Return, for each rise, the expected share of it that T exceeds and four derivatives."""
         precision = 0.5 / half_variance
         scale = np.sqrt(precision)
         at_knots = []

@@ -33,7 +33,7 @@ _BATCH_CELLS = 200_000
 
 
 def read_out(objective: Objective, replicates: Replicates, found: Minimum) -> Refits:
-    """The figures where each search ended, converged or not: see `blank_failures`."""
+    """Return the figures where each search ended, whether or not it converged."""
     likelihood, cases = objective.likelihood, objective.cases(replicates)
     sample = likelihood.stack.first
     parameters = {
@@ -71,6 +71,8 @@ def read_out(objective: Objective, replicates: Replicates, found: Minimum) -> Re
 
 
 def blank_failures(refits: Refits) -> Refits:
+    """Return the refits with NaN for every figure of those that did not converge."""
+
     def blanked(figure: Any) -> Any:
         if isinstance(figure, dict):
             return {name: blanked(values) for name, values in figure.items()}
@@ -167,7 +169,7 @@ PRIOR: dict[Selection, float] = {
 
 
 def average(shapes: Mapping[Selection, Refits]) -> Refits:
-    """Weigh each replicate's shapes by their own evidence: one log-likelihood unit a parameter."""
+    """Average the shapes in each replicate, with their prior weights updated by Akaike's rule."""
     parts = list(shapes.values())
     fewest = min(len(part.parameters) for part in parts)
     evidence = np.array(
@@ -206,6 +208,8 @@ def average(shapes: Mapping[Selection, Refits]) -> Refits:
 
 
 class Solver:
+    """Fits replicates of a stack under one specification, whether of one shape or an average."""
+
     def __init__(
         self,
         stack: Stack,
@@ -272,6 +276,6 @@ class Solver:
 
 
 def batches(count: int, contrasts: int) -> list[NDArray]:
-    """Consecutive indices, split by nothing but these two figures."""
+    """Split `count` replicates into runs of consecutive indices that fit in memory."""
     size = max(1, _BATCH_CELLS // contrasts)
     return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
