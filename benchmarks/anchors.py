@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from refanchor_data.anchors import store
-from refanchor_data.anchors.store import is_absent
+from refanchor_data.anchors.source_files import is_absent
 from refanchor_data.io.display import Table
 from refanchor_data.io.files import write_text
 from refanchor_data.project.folders import Folders

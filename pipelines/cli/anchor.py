@@ -46,7 +46,7 @@ def anchor() -> None:
 def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
     """List the anchors, each at its latest version."""
     from refanchor_data.anchors import store
-    from refanchor_data.anchors.display import figures_table
+    from refanchor_data.anchors.display import values_table
 
     folders = _readable_project(folder, shipped).folders
     releases, problems = store.latest_releases(folders)
@@ -54,7 +54,7 @@ def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
         summaries = [_summary(each, store.versions(folders, each.name)) for each in releases]
         print_json({"anchors": summaries, "unavailable": problems})
     elif releases or problems:
-        click.echo(figures_table(releases).as_text())
+        click.echo(values_table(releases).as_text())
     else:
         click.echo("The project has no anchors. `refanchor anchor list --shipped` shows ours.")
     for problem in problems.values():
@@ -69,18 +69,18 @@ def list_anchors(folder: Path | None, shipped: bool, as_json: bool) -> None:
 @json_option
 def show(name: str, version: int | None, folder: Path | None, shipped: bool, as_json: bool) -> None:
     """Show a release: its provenance, how it was built, and its checks."""
-    from refanchor_data.anchors.checks import check_release, findings_table
+    from refanchor_data.anchors.checks import check_release, checks_table
     from refanchor_data.anchors.display import detail_tables, provenance_table
     from refanchor_data.anchors.store import load_release
 
     project = _readable_project(folder, shipped)
     release = load_release(project.folders, name, version)
-    findings = check_release(release, project)
+    verdicts = check_release(release, project)
     if as_json:
-        print_json({**release.model_dump(mode="json"), "checks": [asdict(f) for f in findings]})
+        print_json({**release.model_dump(mode="json"), "checks": [asdict(f) for f in verdicts]})
         return
     _print_table(release.label, provenance_table(release))
-    for title, table in {**detail_tables(release), "Checks": findings_table(findings)}.items():
+    for title, table in {**detail_tables(release), "Checks": checks_table(verdicts)}.items():
         _print_table(title, table)
 
 
@@ -93,7 +93,7 @@ def build(names: Sequence[str], folder: Path | None, as_json: bool) -> None:
     from refanchor_data.anchors import store
     from refanchor_data.anchors.build import update_anchor
     from refanchor_data.anchors.checks import check_release
-    from refanchor_data.anchors.display import figures_table
+    from refanchor_data.anchors.display import values_table
 
     project = _project(folder)
     built, problems = [], []
@@ -103,13 +103,15 @@ def build(names: Sequence[str], folder: Path | None, as_json: bool) -> None:
         except InputError as error:
             problems.append(str(error))
             continue
-        release, findings = update.release, check_release(update.release, project)
+        release, verdicts = update.release, check_release(update.release, project)
         summary = _summary(release, store.versions(project.folders, name))
-        built.append({**summary, "outcome": update.outcome, "checks": list(map(asdict, findings))})
+        built.append({**summary, "outcome": update.outcome, "checks": list(map(asdict, verdicts))})
         if not as_json:
             title = f"{release.label}: {update.outcome.replace('_', ' ')}"
-            _print_table(title, figures_table([release]))
-        doubts = [f"{f.check}: {f.detail}" for f in findings if f.verdict in ("warn", "fail")]
+            _print_table(title, values_table([release]))
+        doubts = [f"{f.check}: {f.detail}" for f in verdicts if f.verdict in ("warn", "fail")]
+        if update.outcome == "unchanged" and update.warning:
+            doubts.append(update.warning)
         for doubt in (*release.remarks, *doubts):
             warn(f"{name}: {doubt}")
     if problems:
@@ -200,7 +202,7 @@ def verify(
 def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: bool) -> None:
     """Check each anchor, and set it beside the one that it is compared with."""
     from refanchor_data.anchors.audit import comparisons
-    from refanchor_data.anchors.checks import check_release, findings_table
+    from refanchor_data.anchors.checks import check_release, checks_table
     from refanchor_data.io.display import display
 
     project = _readable_project(folder, shipped)
@@ -219,7 +221,7 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
         )
     else:
         for release in releases:
-            _print_table(release.label, findings_table(checks[release.name]))
+            _print_table(release.label, checks_table(checks[release.name]))
         for each in compared:
             _print_table(each.title, each.table)
             click.echo("\n".join(map(display, each.findings)) + "\n")

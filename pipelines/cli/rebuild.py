@@ -20,14 +20,15 @@ _LISTED = 20
 def rebuild(file: Path, folder: Path | None, report: Path | None, as_json: bool) -> None:
     """Make a stored estimate.json again from the versions it cites.
 
-    The exit status is 1 if a figure or a verdict differs. No stored result is changed.
+    The exit status is 1 if a number or a verdict differs, unless a fault that has been corrected
+    since explains it. No stored result is changed.
     """
     from refanchor_data.analyses.rebuild import rebuild_result
-    from refanchor_data.analyses.store import read_result
+    from refanchor_data.io.display import counted
     from refanchor_data.project.folders import Folders
 
-    stored = read_result(file)
-    rebuilt = rebuild_result(stored, Folders(folder.resolve() if folder else _project_of(file)))
+    rebuilt = rebuild_result(file, Folders(folder.resolve() if folder else _project_of(file)))
+    made = rebuilt.stored.provenance
     if report:
         from refanchor_data.report.write import write_report
 
@@ -35,24 +36,30 @@ def rebuild(file: Path, folder: Path | None, report: Path | None, as_json: bool)
     if as_json:
         print_json(
             {
-                "id": stored.provenance.id,
+                "id": made.id,
                 "reproduced": not rebuilt.differences,
                 "estimate": rebuilt.result.estimate,
                 "interval": rebuilt.result.interval,
                 "sources": rebuilt.sources,
                 "differences": rebuilt.differences,
+                "corrections": rebuilt.corrections,
+                "exact": rebuilt.is_exact,
             }
         )
     else:
-        click.echo("\n".join(rebuilt.sources))
+        corrections = [f"Corrected since: {text}" for text in rebuilt.corrections]
+        click.echo("\n".join([*rebuilt.sources, *corrections]))
     if differences := rebuilt.differences:
+        libraries = ", ".join(f"{name} {number}" for name, number in made.libraries.items())
         raise RunError(
-            f"{file} did not rebuild: {len(differences)} figures differ. It was made by "
-            f"refanchor-data {stored.provenance.package_version}.\n"
+            f"{file} did not rebuild: it differs in {counted(len(differences), 'place')}. It was "
+            f"made by refanchor-data {made.package_version}, with {libraries}.\n"
             + "\n".join(differences[:_LISTED])
         )
     if not as_json:
-        click.echo(f"Result {stored.provenance.id} is reproduced in every figure and verdict.")
+        extent = "every other" if rebuilt.corrections else "every"
+        within = "" if rebuilt.is_exact else ", though only within Monte Carlo error"
+        click.echo(f"Result {made.id} is reproduced in {extent} figure and verdict{within}.")
 
 
 def _project_of(file: Path) -> Path:

@@ -5,27 +5,27 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.defs.keys import anchor_key, trials_key
+from pipelines.defs.checks import check_result
+from pipelines.defs.keys import UNPREFIXED, Keys
 from refanchor_data.anchors import store
 from refanchor_data.anchors.audit import audit_markdown, write_audit
 from refanchor_data.anchors.build import Update, update_anchor
 from refanchor_data.anchors.checks import (
     DESCRIPTIONS,
-    Finding,
+    AnchorCheck,
     applicable_checks,
     check_release,
     verification_table,
     verify_anchor,
 )
 from refanchor_data.anchors.display import detail_tables, provenance_table, table_m5
-from refanchor_data.anchors.fields import RecipeProblem
+from refanchor_data.anchors.fields import RecipeError
 from refanchor_data.anchors.recipe import Recipe
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import markdown_text
 from refanchor_data.io.files import content_sha256
 from refanchor_data.project.file import Project
 
-AUDIT_KEY = dg.AssetKey(["audit", "anchors"])
 AUDIT_JOB = "anchor_audit"
 _GROUP = "anchors"
 # A mismatch with one literature stops that analysis by itself, and must not stop the others.
@@ -34,29 +34,30 @@ _BLOCKING = ("sources_intact", "raking_converged")
 Results = Iterator[dg.AssetCheckResult | dg.MaterializeResult]
 
 
-def anchor_definitions(project: Project) -> dg.Definitions:
+def anchor_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definitions:
     used = {spec.anchor.name for spec in project.spec.analyses.values() if spec.anchor}
     names = sorted(used | set(filter(store.is_valid_name, store.anchor_names(project.folders))))
     if not names:
         return dg.Definitions()
+    audit = _audit_asset(names, project, keys)
     job = dg.define_asset_job(
-        AUDIT_JOB,
-        selection=dg.AssetSelection.assets(AUDIT_KEY).upstream(),
-        description="Builds and checks every anchor, verifies its releases and writes Table M5.",
+        keys.name(AUDIT_JOB),
+        selection=dg.AssetSelection.assets(audit).upstream(),
+        description="Builds, checks and verifies every anchor, and tabulates their provenance.",
     )
-    assets = [*(_anchor_asset(name, project) for name in names), _audit_asset(names, project)]
+    assets = [*(_anchor_asset(name, project, keys) for name in names), audit]
     return dg.Definitions(assets=assets, jobs=[job])
 
 
-def _anchor_asset(name: str, project: Project) -> dg.AssetsDefinition:
-    key, recipe = anchor_key(name), _readable_recipe(name, project)
+def _anchor_asset(name: str, project: Project, keys: Keys) -> dg.AssetsDefinition:
+    key, recipe = keys.anchor(name), _readable_recipe(name, project)
     checks = applicable_checks(name, recipe, project)
     literature = recipe.control_arms.literature if recipe and recipe.control_arms else None
 
     @dg.asset(
         key=key,
-        deps=[trials_key(literature)] if literature in project.spec.literatures else [],
-        group_name=_GROUP,
+        deps=[keys.trials(literature)] if literature in project.spec.literatures else [],
+        group_name=keys.name(_GROUP),
         description=markdown_text(recipe.title) if recipe else "Its recipe cannot be read.",
         code_version=recipe.recipe_digest() if recipe else None,
         check_specs=[
@@ -69,35 +70,36 @@ def _anchor_asset(name: str, project: Project) -> dg.AssetsDefinition:
     def anchor(context: dg.AssetExecutionContext) -> Results:
         try:
             update = update_anchor(name, project)
-        except RecipeProblem as problem:
+        except RecipeError as problem:
             if problem.check in checks:
-                yield _result(Finding(problem.check, "fail", str(problem)))
+                yield _result(AnchorCheck(problem.check, "fail", str(problem)))
             raise
         for warning in filter(None, (update.warning, *update.release.remarks)):
             context.log.warning(warning)
-        findings = check_release(update.release, project)
+        verdicts = check_release(update.release, project)
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(update.release.sha256),
             metadata=_metadata(update),
-            check_results=[_result(finding) for finding in findings if finding.check in checks],
+            check_results=[_result(each) for each in verdicts if each.check in checks],
         )
 
     return anchor
 
 
-def _audit_asset(names: list[str], project: Project) -> dg.AssetsDefinition:
+def _audit_asset(names: list[str], project: Project, keys: Keys) -> dg.AssetsDefinition:
+    key = keys.asset("audit", "anchors")
     check = dg.AssetCheckSpec(
         "releases_verified",
-        asset=AUDIT_KEY,
+        asset=key,
         description="Every version has its hash, and rebuilds where its sources are at hand.",
         blocking=True,
     )
 
     @dg.asset(
-        key=AUDIT_KEY,
-        deps=[anchor_key(name) for name in names],
-        group_name=_GROUP,
-        description="Table M5 of every anchor, and each one beside the anchor it is compared with.",
+        key=key,
+        deps=[keys.anchor(name) for name in names],
+        group_name=keys.name(_GROUP),
+        description="Every anchor's provenance, and each beside the anchor it is compared with.",
         code_version=content_sha256(names),
         check_specs=[check],
     )
@@ -138,15 +140,8 @@ def _readable_recipe(name: str, project: Project) -> Recipe | None:
         return None
 
 
-def _result(finding: Finding) -> dg.AssetCheckResult:
-    failed = finding.verdict == "fail"
-    return dg.AssetCheckResult(
-        check_name=finding.check,
-        passed=finding.verdict == "pass",
-        severity=dg.AssetCheckSeverity.ERROR if failed else dg.AssetCheckSeverity.WARN,
-        description=finding.detail,
-        metadata={"verdict": finding.verdict},
-    )
+def _result(check: AnchorCheck) -> dg.AssetCheckResult:
+    return check_result(check.check, check.verdict, check.detail)
 
 
 def _metadata(update: Update) -> dict[str, Any]:

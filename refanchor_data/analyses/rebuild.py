@@ -1,63 +1,115 @@
 """Makes a stored result again from the versions that it cites, and compares the two."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
-from refanchor_data.analyses.calibration import Calibration, audited_calibration
-from refanchor_data.analyses.inputs import Inputs
-from refanchor_data.analyses.result import Result
-from refanchor_data.analyses.run import result_from
+from refanchor_data.analyses.calibration import recalibrated
+from refanchor_data.analyses.differences import (
+    differences_from,
+    set_aside_corrections,
+    set_aside_monte_carlo_error,
+)
+from refanchor_data.analyses.inputs import Inputs, usable_by
+from refanchor_data.analyses.result import Result, result_id
+from refanchor_data.analyses.run import Circumstances, result_from
+from refanchor_data.analyses.store import read_document, result_of
 from refanchor_data.anchors.release import Release
 from refanchor_data.anchors.store import load_release, release_path
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import file_sha256
-from refanchor_data.project.calibration import AuditedRate
+from refanchor_data.io.display import counted
+from refanchor_data.literatures import remake_literature
 from refanchor_data.project.folders import Folders
-from refanchor_data.project.sources import expected_path
-from refanchor_data.trials.literature import Literature
-from refanchor_data.trials.load import load_literature
-
-# Processors round differently, and the optimizer stops within about 1e-6 of an optimum.
-_SAME_FIGURE = 1e-4
-_COMPARED = {
-    *("status", "k", "first_stage_f", "estimate", "interval", "parameters"),
-    *("analysis", "holdout", "comparators"),
-}
+from refanchor_data.trials.literature import Literature, contrasts_sha256
 
 
 @dataclass(frozen=True)
 class Rebuild:
-    """`sources` says where each input was found; `differences` is empty if the figures agree."""
+    """A stored result beside the same result made again.
 
+    `sources` says where each input was found. `differences` is empty if every number and verdict
+    agrees, apart from those that `corrections` attribute to a fault mended since. `is_exact` is
+    false where figures of the robust model agree only within Monte Carlo error.
+    """
+
+    stored: Result
     result: Result
     sources: tuple[str, ...]
     differences: tuple[str, ...]
+    corrections: tuple[str, ...]
+    is_exact: bool
 
 
-def rebuild_result(stored: Result, folders: Folders) -> Rebuild:
-    """The project's YAML is not read: the result holds the specs that it was made under."""
-    literature, table_source = _literature(stored.literature, folders)
+def rebuild_result(path: Path, folders: Folders) -> Rebuild:
+    """Rebuild the result at `path` under the specs that it holds; the project's are not read."""
+    document = read_document(path)
+    stored = result_of(path, document)
+    # An edit must not pass for a correction, or for Monte Carlo error.
+    is_intact = result_id(document) == stored.provenance.id
+    predates_corrections = is_intact and stored.format == 1
+    corrections: list[str] = []
+    if predates_corrections:
+        literature, table_source = _format_1_literature(stored, folders, corrections)
+    else:
+        literature, table_source = _literature(stored, folders)
     sources = [table_source]
     release = _release(stored.anchor, folders) if stored.anchor else None
     if release:
         sources.append(f"Anchor: {release.label}, with the hash that the result cites.")
-    calibration = _calibration(stored, literature, folders)
+    calibration = recalibrated(stored.spec, stored.calibration, literature, folders)
     if calibration:
         sources.append(f"Rate ({calibration.source}): {calibration.basis}")
     inputs = Inputs(stored.spec, literature, release, calibration)
-    result = result_from(stored.name, inputs, stored.simulated, stored.provenance.overrides)
-    before, after = (each.model_dump(mode="json", include=_COMPARED) for each in (stored, result))
-    return Rebuild(result, tuple(sources), tuple(_differences("", before, after)))
+    made = stored.provenance
+    result = result_from(
+        stored.name, inputs, Circumstances(stored.simulated, made.overrides, made.snapshot_overdue)
+    )
+    differences = differences_from(document, result)
+    if predates_corrections:
+        differences, sentences = set_aside_corrections(differences, result)
+        corrections += sentences
+    unexplained = set_aside_monte_carlo_error(differences, result) if is_intact else differences
+    return Rebuild(
+        stored=stored,
+        result=result,
+        sources=tuple(sources),
+        differences=tuple(map(str, unexplained)),
+        corrections=tuple(corrections),
+        is_exact=len(unexplained) == len(differences),
+    )
 
 
-def _literature(recorded: Literature, folders: Folders) -> tuple[Literature, str]:
-    path = expected_path(recorded.source, folders)
-    if path.is_file() and file_sha256(path) == recorded.source_sha256:
-        literature = load_literature(recorded.name, recorded.spec, folders)
-        return literature, f"Trials: read again from {recorded.source.path}, which is unchanged."
-    state = "has changed" if path.is_file() else "is absent"
-    return recorded, f"Trials: the result's own contrasts, since {recorded.source.path} {state}."
+def _literature(stored: Result, folders: Folders) -> tuple[Literature, str]:
+    literature, source = remake_literature(stored.literature, folders)
+    if literature is stored.literature:
+        return literature, source
+    return usable_by(stored.spec.settings.specification, literature), source
+
+
+def _format_1_literature(
+    stored: Result, folders: Folders, corrections: list[str]
+) -> tuple[Literature, str]:
+    """Fall back on the stored contrasts where the same table is now refused or read otherwise."""
+    recorded = stored.literature
+    own = f"Trials: the result's own contrasts, as {recorded.source.path} was read at the time."
+    try:
+        literature, source = _literature(stored, folders)
+    except InputError as error:
+        corrections.append(f"The same table is now refused, so do not rely on it. {error}")
+        return recorded, own
+    if contrasts_sha256(literature.contrasts) == contrasts_sha256(recorded.contrasts):
+        return literature, source
+    if changed := _effects(literature) ^ _effects(recorded):
+        trials = counted(len({trial for trial, *_ in changed}), "trial")
+        corrections.append(
+            f"The same table is now read otherwise for {trials}, and gives "
+            f"{len(literature.contrasts)} contrasts against {len(recorded.contrasts)}. Run the "
+            "analysis again for the corrected estimate."
+        )
+    return recorded, own
+
+
+def _effects(literature: Literature) -> set[tuple[str, bool, str]]:
+    return {(c.trial, c.published, f"{c.effect:.8g} {c.se:.8g}") for c in literature.contrasts}
 
 
 def _release(cited: Release, folders: Folders) -> Release:
@@ -69,38 +121,3 @@ def _release(cited: Release, folders: Folders) -> Release:
             f"{cited.sha256[:12]}. Restore the file from version control."
         )
     return release
-
-
-def _calibration(stored: Result, literature: Literature, folders: Folders) -> Calibration | None:
-    rate, calibration = stored.spec.calibration, stored.calibration
-    if not (isinstance(rate, AuditedRate) and calibration and calibration.coverage):
-        return calibration
-    coverage = calibration.coverage
-    cohort = coverage.cohort
-    if cohort.evidence and coverage.evidence:
-        evidence = cohort.evidence.model_copy(update={"sha256": coverage.evidence.sha256})
-        cohort = cohort.model_copy(update={"evidence": evidence})
-    pinned = rate.model_copy(update={"snapshot": coverage.snapshot.id})
-    return audited_calibration(pinned, cohort, literature, folders)
-
-
-def _differences(place: str, before: object, after: object) -> Iterator[str]:
-    """Figures and verdicts count. Wording, and keys that a later version added, do not."""
-    if isinstance(before, dict) and isinstance(after, dict):
-        for key in before:
-            yield from _differences(f"{place}.{key}".lstrip("."), before[key], after.get(key))
-    elif isinstance(before, list) and isinstance(after, list):
-        if len(before) != len(after):
-            yield f"{place}: {len(before)} entries, now {len(after)}"
-            return
-        for index, pair in enumerate(zip(before, after, strict=True)):
-            yield from _differences(f"{place}[{index}]", *pair)
-    elif not _agree(place, before, after):
-        yield f"{place}: {before}, now {after}"
-
-
-def _agree(place: str, before: object, after: object) -> bool:
-    if isinstance(before, float) and isinstance(after, float):
-        return math.isclose(before, after, rel_tol=_SAME_FIGURE, abs_tol=_SAME_FIGURE)
-    is_wording = isinstance(before, str) and not place.endswith(("status", "verdict", "conclusion"))
-    return is_wording or before == after

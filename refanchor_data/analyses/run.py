@@ -4,66 +4,109 @@ import warnings
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import NamedTuple
 
 from estimation.analysis import analyse, estimate, holdout
 from estimation.data import InvalidInput
 from estimation.estimators.conventional.panel import compare
 from estimation.estimators.conventional.pooling import Comparator
+from estimation.estimators.interface import Progress
 from estimation.results import Analysis, Estimate, Holdout
 from refanchor_data.analyses.inputs import Inputs, analysis_spec, errors_of, gather_inputs
-from refanchor_data.analyses.result import Provenance, Result
+from refanchor_data.analyses.result import FORMAT, Provenance, Result, result_id
 from refanchor_data.anchors.build import update_anchor
 from refanchor_data.anchors.release import Release
+from refanchor_data.anchors.store import load_recipe
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import Table
-from refanchor_data.io.files import content_sha256, package_version
+from refanchor_data.io.files import package_version
 from refanchor_data.project.analysis import AnalysisSpec, Overrides
-from refanchor_data.project.calibration import AuditedRate
+from refanchor_data.project.calibration import CohortRate
 from refanchor_data.project.file import Project
-from refanchor_data.registry.refresh import refresh
-from refanchor_data.registry.snapshots import current_snapshot
+from refanchor_data.project.literature import PostedSource
+from refanchor_data.registry.freshness import overdue_warning
+from refanchor_data.registry.history import refresh_is_due, refresh_project
 from refanchor_data.trials.literature import as_arrays, contrasts_sha256, numbers_of
 
-_ID_LENGTH = 12
+
+class Circumstances(NamedTuple):
+    """What a result records about its run, besides its inputs."""
+
+    simulated: bool
+    overrides: dict[str, int | str]
+    snapshot_overdue: str | None
 
 
-def run_analysis(project: Project, name: str) -> Result:
-    """Bring the anchor and the snapshot up to date, then analyse. The result is not stored."""
+def run_analysis(project: Project, name: str, progress: Progress | None = None) -> Result:
+    """Run the analysis `name` of `project`, and return its result without storing it.
+
+    Its anchor is built and its registry snapshot refreshed first, where they are out of date. An
+    analysis that is declined still returns a `Result`. `progress` is called during long work with
+    a stage's name and its share done, from 0 to 1. Raises `InputError` for a faulty spec or file,
+    and `RunError` if a refresh fails.
+    """
     spec = analysis_spec(project, name)
+    # The registry comes first, since an anchor may be pooled from posted results.
+    if _follows_the_registry(project, spec) and refresh_is_due(project):
+        refresh_project(project)
     if spec.anchor and spec.anchor.version is None:
         update = update_anchor(spec.anchor.name, project)
         if update.warning:
             warnings.warn(update.warning, stacklevel=2)
-    rate, registry = spec.calibration, project.spec.registry
-    if isinstance(rate, AuditedRate) and not rate.snapshot and registry and refresh_is_due(project):
-        refresh(registry, project.folders)
-    return compute_result(project, name, Overrides())
+    return compute_result(project, name, Overrides(), progress)
 
 
-def refresh_is_due(project: Project) -> bool:
-    """An export is checked in an instant. A database takes minutes, so it keeps its schedule."""
-    registry = project.spec.registry
-    return registry is not None and not (registry.postgres and current_snapshot(project.folders))
+def _follows_the_registry(project: Project, spec: AnalysisSpec) -> bool:
+    if isinstance(spec.calibration, CohortRate) and not spec.calibration.snapshot:
+        return True
+    names = [spec.literature]
+    if spec.anchor and spec.anchor.version is None:
+        arms = load_recipe(project.folders, spec.anchor.name).control_arms
+        names += [arms.literature] if arms else []
+    literatures = [project.spec.literatures.get(name) for name in names]
+    return any(each and isinstance(each.source, PostedSource) for each in literatures)
 
 
-def compute_result(project: Project, name: str, overrides: Overrides) -> Result:
-    """Analyse with the releases and snapshots that the project already has."""
+def compute_result(
+    project: Project, name: str, overrides: Overrides, progress: Progress | None = None
+) -> Result:
+    """Analyse with the literatures, releases and snapshots that the project already has."""
     spec = analysis_spec(project, name)
     with errors_of(project, name):
         inputs = gather_inputs(project, overrides.applied_to(spec))
-        return result_from(name, inputs, project.spec.simulated, overrides.given())
+        circumstances = Circumstances(
+            project.spec.simulated, overrides.given(), _overdue(project, inputs)
+        )
+        return result_from(name, inputs, circumstances, progress)
+
+
+def _overdue(project: Project, inputs: Inputs) -> str | None:
+    snapshot = _snapshot_id(inputs)
+    return overdue_warning(project.spec.registry, project.folders, snapshot) if snapshot else None
+
+
+def _snapshot_id(inputs: Inputs) -> str | None:
+    """Return the snapshot behind the rate or, failing that, behind the trials."""
+    origin = inputs.calibration.snapshot if inputs.calibration else None
+    posted = inputs.literature.posted
+    return origin.id if origin else posted.snapshot if posted else None
 
 
 def result_from(
-    name: str, inputs: Inputs, simulated: bool, overrides: dict[str, int | str]
+    name: str, inputs: Inputs, circumstances: Circumstances, progress: Progress | None = None
 ) -> Result:
     spec = inputs.spec
-    simulated = simulated or _has_simulated_input(inputs)
+    simulated = circumstances.simulated or _has_simulated_input(inputs)
     if spec.true_effect is not None and not simulated:
         raise InputError("only a project with `simulated: true` can know its `true_effect`.")
-    analysis = analyse(*inputs.dataset(), inputs.settings(), inputs.declarations())
+    analysis = analyse(
+        *inputs.dataset(), inputs.settings(), inputs.declarations(), progress=progress
+    )
     unsealed = Result(
+        format=FORMAT,
         status=analysis.status,
+        measure=analysis.measure,
+        all_trials=analysis.all_trials,
         reason=analysis.reason,
         model=analysis.model,
         k=analysis.k,
@@ -75,7 +118,7 @@ def result_from(
         title=spec.title or name,
         simulated=simulated,
         true_effect=spec.true_effect,
-        provenance=_provenance(inputs, overrides),
+        provenance=_provenance(inputs, circumstances),
         spec=spec,
         calibration=inputs.calibration,
         anchor=inputs.release,
@@ -85,23 +128,24 @@ def result_from(
         analysis=analysis,
         literature=inputs.literature,
     )
-    content = unsealed.model_dump(mode="json", exclude={"provenance": {"id", "created"}})
-    sealed = unsealed.provenance.model_copy(update={"id": content_sha256(content)[:_ID_LENGTH]})
+    sealed = unsealed.provenance.model_copy(
+        update={"id": result_id(unsealed.model_dump(mode="json"))}
+    )
     return unsealed.model_copy(update={"provenance": sealed})
 
 
 def _has_simulated_input(inputs: Inputs) -> bool:
-    coverage = inputs.calibration.coverage if inputs.calibration else None
-    return bool(coverage and coverage.snapshot.simulated) or bool(
-        inputs.release and inputs.release.simulated
-    )
+    snapshot = inputs.calibration.snapshot if inputs.calibration else None
+    return any(source and source.simulated for source in (snapshot, inputs.release))
 
 
 def _holdout(inputs: Inputs, analysis: Analysis) -> Holdout | None:
     literature = inputs.literature
     if inputs.spec.include_unpublished or not (literature.published and literature.unpublished):
         return None
-    return holdout(analysis, literature.arrays(), as_arrays(literature.unpublished))
+    return holdout(
+        analysis, literature.arrays(), as_arrays(literature.unpublished, literature.measure)
+    )
 
 
 def _comparators(inputs: Inputs) -> dict[str, Comparator]:
@@ -109,10 +153,11 @@ def _comparators(inputs: Inputs) -> dict[str, Comparator]:
     if not rows:
         return {}
     effects, errors = [row.effect for row in rows], [row.se for row in rows]
-    return compare(effects, errors, numbers_of(rows, "total_n"), inputs.spec.settings.level)
+    sizes, level = numbers_of(rows, "total_n"), inputs.spec.settings.level
+    return compare(effects, errors, sizes, level, measure=inputs.literature.measure)
 
 
-def _provenance(inputs: Inputs, overrides: dict[str, int | str]) -> Provenance:
+def _provenance(inputs: Inputs, circumstances: Circumstances) -> Provenance:
     release = inputs.release
     coverage = inputs.calibration.coverage if inputs.calibration else None
     return Provenance(
@@ -125,14 +170,15 @@ def _provenance(inputs: Inputs, overrides: dict[str, int | str]) -> Provenance:
         fitted_rows_sha256=contrasts_sha256(inputs.fitted_rows),
         anchor_version=release.version if release else None,
         anchor_sha256=release.sha256 if release else None,
-        snapshot=coverage.snapshot.id if coverage else None,
+        snapshot=_snapshot_id(inputs),
         coverage_sha256=coverage.sha256 if coverage else None,
-        overrides=overrides,
+        overrides=circumstances.overrides,
+        snapshot_overdue=circumstances.snapshot_overdue,
     )
 
 
 def anchor_impact(project: Project, old: Release, new: Release) -> Table:
-    """One row for each analysis of either anchor, refitted under both without a bootstrap."""
+    """Refit each analysis that uses either anchor under both, and tabulate its two estimates."""
     rows = []
     for name, spec in project.spec.analyses.items():
         if spec.anchor and spec.anchor.name in (old.name, new.name):

@@ -2,13 +2,14 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 from pydantic import ValidationError
 
 from refanchor_data.analyses.result import FORMAT, Result
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import json_text, write_text
+from refanchor_data.io.files import json_text, refuse_newer_format, write_text
 from refanchor_data.project.folders import Folders, named_lock
 
 RESULT_FILE = "estimate.json"
@@ -29,7 +30,7 @@ def results_lock(folders: Folders) -> FileLock:
 
 
 def keep_in_history(folders: Folders, result: Result) -> str:
-    """The stored text. A result that was made before keeps its first file, and so its date."""
+    """Store a result and return its text. One that was made before keeps its first date."""
     path = history_path(folders, result.name, result.provenance.id)
     try:
         if _undated(read_result(path)) == _undated(result):
@@ -51,10 +52,16 @@ def latest_result(folders: Folders, name: str) -> Result:
 
 
 def read_result(path: Path | str) -> Result:
-    """A stored `estimate.json`, from this version of the package or any earlier one."""
-    path = Path(path)
+    """Read the estimate.json at `path`, written by this version of the package or an earlier one.
+
+    Returns its `Result`. Raises `InputError` if the file is absent, damaged or of a newer format.
+    """
+    return result_of(Path(path), read_document(Path(path)))
+
+
+def result_of(path: Path, document: object) -> Result:
     try:
-        return Result.model_validate(_document(path))
+        return Result.model_validate(document)
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"])) or "top level"
@@ -64,20 +71,11 @@ def read_result(path: Path | str) -> Result:
         ) from error
 
 
-def cited_snapshots(folders: Folders) -> set[str]:
-    """Those of current and earlier results. An unreadable result is an error: it may cite any."""
-    paths = [
-        *folders.results.glob(f"*/{RESULT_FILE}"),
-        *folders.results.glob(f"*/{_HISTORY}/*/{RESULT_FILE}"),
-    ]
-    return {snapshot for path in paths if (snapshot := read_result(path).provenance.snapshot)}
-
-
 def _undated(result: Result) -> dict[str, object]:
     return result.model_dump(mode="json", exclude={"provenance": {"created"}})
 
 
-def _document(path: Path) -> object:
+def read_document(path: Path) -> Any:
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
@@ -86,10 +84,5 @@ def _document(path: Path) -> object:
         raise InputError(
             f"{path}: not valid JSON ({error}). Restore the file or run the analysis again."
         ) from error
-    stored_format = document.get("format") if isinstance(document, dict) else None
-    if isinstance(stored_format, int) and stored_format > FORMAT:
-        raise InputError(
-            f"{path}: this result has format {stored_format}, which is newer than this version "
-            "of refanchor-data reads. Upgrade the package."
-        )
+    refuse_newer_format(path, document, FORMAT)
     return document

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from refanchor_data.anchors import store
-from refanchor_data.anchors.agreement import Disagreement, conversion_to
+from refanchor_data.anchors.agreement import MismatchError, conversion_to
 from refanchor_data.anchors.display import number, provenance_table, span, table_m5
-from refanchor_data.anchors.release import Alternative, Figure, Release
+from refanchor_data.anchors.release import Alternative, AnchorValue, Release
 from refanchor_data.anchors.store import load_release
 from refanchor_data.anchors.units import Conversion, scale_key
 from refanchor_data.errors import InputError
@@ -72,7 +72,7 @@ def _compared(release: Release, other: Release) -> Comparison:
         raise _cannot_compare(release, f"it is on another scale, {other.scale}")
     try:
         conversion = conversion_to(other, release.unit)
-    except Disagreement:
+    except MismatchError:
         raise _cannot_compare(release, f"it declares no conversion to {release.unit}") from None
     theirs = {figure.group: figure for figure in other.figures}
     rows: list[list[object]] = []
@@ -96,13 +96,17 @@ def _compared(release: Release, other: Release) -> Comparison:
 
 
 def _rows(
-    release: Release, figure: Figure, other: Release, counterpart: Figure, conversion: Conversion
+    release: Release,
+    figure: AnchorValue,
+    other: Release,
+    counterpart: AnchorValue,
+    conversion: Conversion,
 ) -> list[list[object]]:
     mean, sd = _moments(counterpart, conversion)
     se = counterpart.se and conversion.size_in_other_unit(counterpart.se)
     group = f"{figure.group}: " if figure.group else ""
     alternatives = figure.survey.alternatives if figure.survey else ()
-    ours: list[tuple[str, Figure | Alternative]] = [("As released", figure)]
+    ours: list[tuple[str, AnchorValue | Alternative]] = [("As released", figure)]
     ours += [(each.label, each) for each in alternatives]
     rows: list[list[object]] = [
         [release.name, group + label, f.n, f.mean, f.sd, f.se, (f.mean - mean) / sd, f.sd / sd]
@@ -112,7 +116,11 @@ def _rows(
 
 
 def _findings(
-    release: Release, figure: Figure, other: Release, counterpart: Figure, conversion: Conversion
+    release: Release,
+    figure: AnchorValue,
+    other: Release,
+    counterpart: AnchorValue,
+    conversion: Conversion,
 ) -> list[str]:
     mean, sd = _moments(counterpart, conversion)
     findings = [
@@ -128,7 +136,7 @@ def _findings(
     return [f"{figure.group}: {finding}" if figure.group else finding for finding in findings]
 
 
-def _moments(figure: Figure, conversion: Conversion) -> tuple[float, float]:
+def _moments(figure: AnchorValue, conversion: Conversion) -> tuple[float, float]:
     return conversion.level_in_other_unit(figure.mean), conversion.size_in_other_unit(figure.sd)
 
 

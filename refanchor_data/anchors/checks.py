@@ -4,26 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from estimation.results import Verdict
 from refanchor_data.anchors import store
 from refanchor_data.anchors.build import construct, reproduces
-from refanchor_data.anchors.control_arms import literature_spec
+from refanchor_data.anchors.control_arms import require_literature
 from refanchor_data.anchors.fields import CheckName
-from refanchor_data.anchors.matching import anchor_for
+from refanchor_data.anchors.matching import match_literature
 from refanchor_data.anchors.recipe import Recipe
-from refanchor_data.anchors.release import Figure, Release
-from refanchor_data.anchors.store import absent_sources_note, changed_inputs, is_absent
+from refanchor_data.anchors.release import AnchorValue, Release
+from refanchor_data.anchors.source_files import absent_sources_note, changed_inputs
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import Table, counted
-from refanchor_data.project.file import Project
+from refanchor_data.project.file import Project, entry_of
 from refanchor_data.project.folders import Folders
 
 ADEQUATE_N = 100
+ADEQUATE_EVENTS = 10
 ADEQUATE_DEGREES_OF_FREEDOM = 8
 EXTREME_RAKING_FACTOR = 5.0
 _MARGIN_GAP = 1e-8
 
-
-Verdict = Literal["pass", "warn", "fail", "not_testable"]
 
 DESCRIPTIONS: dict[CheckName, str] = {
     "provenance_complete": "The release states its population, measurement, source and range.",
@@ -35,13 +35,13 @@ DESCRIPTIONS: dict[CheckName, str] = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class AnchorCheck:
     check: CheckName
     verdict: Verdict
     detail: str
 
 
-def check_release(release: Release, project: Project) -> list[Finding]:
+def check_release(release: Release, project: Project) -> list[AnchorCheck]:
     return [
         provenance_complete(release),
         sources_intact(release, project.folders),
@@ -52,7 +52,7 @@ def check_release(release: Release, project: Project) -> list[Finding]:
 
 
 def applicable_checks(name: str, recipe: Recipe | None, project: Project) -> list[CheckName]:
-    """Those that can be tested for this recipe."""
+    """Return the checks that can be made for this recipe."""
     sized = recipe and (not recipe.cited or len(recipe.cited) > 1 or _states_precision(recipe))
     applies: dict[CheckName, object] = {
         "provenance_complete": True,
@@ -64,12 +64,12 @@ def applicable_checks(name: str, recipe: Recipe | None, project: Project) -> lis
     return [check for check, holds in applies.items() if holds]
 
 
-def findings_table(findings: Sequence[Finding]) -> Table:
+def checks_table(findings: Sequence[AnchorCheck]) -> Table:
     rows = [[each.check, each.verdict.replace("_", " "), each.detail] for each in findings]
     return Table(["Check", "Verdict", "Detail"], rows)
 
 
-def provenance_complete(release: Release) -> Finding:
+def provenance_complete(release: Release) -> AnchorCheck:
     # A literature's own spec and hash say which trials, of which years, were pooled.
     described = release.control_arms is not None
     fields = {
@@ -84,49 +84,53 @@ def provenance_complete(release: Release) -> Finding:
         "licence": release.licence,
     }
     if absent := [name for name, value in fields.items() if not value]:
-        return Finding("provenance_complete", "warn", f"Not stated: {', '.join(absent)}.")
-    return Finding("provenance_complete", "pass", "Every field of the audit is stated.")
+        return AnchorCheck("provenance_complete", "warn", f"Not stated: {', '.join(absent)}.")
+    return AnchorCheck("provenance_complete", "pass", "Every field of the audit is stated.")
 
 
-def sources_intact(release: Release, folders: Folders) -> Finding:
+def sources_intact(release: Release, folders: Folders) -> AnchorCheck:
     if not release.sources:
-        return Finding("sources_intact", "not_testable", "The anchor reads no file of its own.")
+        return AnchorCheck("sources_intact", "not_testable", "The anchor reads no file of its own.")
     try:
         changed = changed_inputs(release, folders)
     except InputError as error:
-        return Finding("sources_intact", "fail", str(error))
+        return AnchorCheck("sources_intact", "fail", str(error))
     if changed:
         detail = f"{', '.join(changed)} changed after {release.label} was built from it."
-        return Finding("sources_intact", "fail", detail)
+        return AnchorCheck("sources_intact", "fail", detail)
     if note := absent_sources_note(release, folders):
-        return Finding("sources_intact", "warn", note)
+        return AnchorCheck("sources_intact", "warn", note)
     detail = f"The SHA-256 is as recorded for {counted(len(release.sources), 'file')}."
-    return Finding("sources_intact", "pass", detail)
+    return AnchorCheck("sources_intact", "pass", detail)
 
 
-def raking_converged(release: Release) -> Finding:
+def raking_converged(release: Release) -> AnchorCheck:
     rakings = [f.survey.raking for f in release.figures if f.survey and f.survey.raking]
     if not rakings:
-        return Finding("raking_converged", "not_testable", "The anchor was not raked here.")
+        return AnchorCheck("raking_converged", "not_testable", "The anchor was not raked here.")
     gap = max(abs(level.after - level.target) for raking in rakings for level in raking.levels)
     if gap > _MARGIN_GAP:
-        return Finding("raking_converged", "fail", f"A margin is missed by {gap:.2g}.")
+        return AnchorCheck("raking_converged", "fail", f"A margin is missed by {gap:.2g}.")
     lowest = min(raking.lowest_factor for raking in rakings)
     highest = max(raking.highest_factor for raking in rakings)
     detail = f"Every margin is met, with weights multiplied by {lowest:.3g} to {highest:.3g}."
     if max(highest, 1 / lowest) > EXTREME_RAKING_FACTOR:
         detail += " The survey is unlike the trials: check the margins, or merge sparse levels."
-        return Finding("raking_converged", "warn", detail)
-    return Finding("raking_converged", "pass", detail)
+        return AnchorCheck("raking_converged", "warn", detail)
+    return AnchorCheck("raking_converged", "pass", detail)
 
 
-def effective_n_adequate(release: Release) -> Finding:
+def effective_n_adequate(release: Release) -> AnchorCheck:
     sizes = [(size, figure) for figure in release.figures if (size := _effective_n(figure))]
     if not sizes:
-        return Finding("effective_n_adequate", "not_testable", "No sample size or SE is stated.")
+        return AnchorCheck(
+            "effective_n_adequate", "not_testable", "No sample size or SE is stated."
+        )
     size, figure = min(sizes, key=lambda pair: pair[0])
     where = f" in its smallest group, {figure.group}" if figure.group else ""
     doubts = [f"That is under {ADEQUATE_N}: the mean is imprecise."] if size < ADEQUATE_N else []
+    if release.is_risk and (events := _fewest_events(release)) < ADEQUATE_EVENTS:
+        doubts.append(f"The risk rests on {events:.0f} effective events or non-events.")
     if unsized := [str(each.group) for each in release.figures if not _effective_n(each)]:
         doubts.append(f"It is unknown for {', '.join(unsized)}.")
     freedom = [each.survey.degrees_of_freedom for each in release.figures if each.survey]
@@ -135,39 +139,39 @@ def effective_n_adequate(release: Release) -> Finding:
     kish = figure.effective_n
     by_design = f" by its SE, and {kish:.0f} by its weights alone" if kish and kish > size else ""
     detail = " ".join([f"The effective n is {size:.0f}{where}{by_design}.", *doubts])
-    return Finding("effective_n_adequate", "warn" if doubts else "pass", detail)
+    return AnchorCheck("effective_n_adequate", "warn" if doubts else "pass", detail)
 
 
-def agrees_with_trials(release: Release, project: Project) -> Finding:
-    """For each analysis that uses the anchor, at the version that it pins if it pins one."""
+def agrees_with_trials(release: Release, project: Project) -> AnchorCheck:
+    """Match the anchor to each analysis that uses it, at the version that the analysis pins."""
     results = [
         _agreement(release, name, project) for name in _analyses_using(release.name, project)
     ]
     if not results:
-        return Finding("agrees_with_trials", "not_testable", "No analysis uses this anchor.")
+        return AnchorCheck("agrees_with_trials", "not_testable", "No analysis uses this anchor.")
     verdicts = {verdict for verdict, _ in results}
     worst: Verdict = "fail" if "fail" in verdicts else "warn" if "warn" in verdicts else "pass"
-    return Finding("agrees_with_trials", worst, " ".join(detail for _, detail in results))
+    return AnchorCheck("agrees_with_trials", worst, " ".join(detail for _, detail in results))
 
 
 def _agreement(release: Release, name: str, project: Project) -> tuple[Verdict, str]:
-    from refanchor_data.trials.load import load_literature
+    from refanchor_data.literatures import current_literature
 
     analysis, folders = project.spec.analyses[name], project.folders
     try:
-        spec = project.spec.literatures[analysis.literature]
-        literature = load_literature(analysis.literature, spec, folders)
+        entry_of(project.spec.literatures, analysis.literature, "literatures")
+        literature = current_literature(project, analysis.literature)
     except InputError as error:
         return "warn", f"{name}: not compared, because its trials could not be read. {error}"
     try:
         if analysis.anchor and analysis.anchor.version:
             release = store.load_release(folders, release.name, analysis.anchor.version)
-        matched = anchor_for(
+        matched = match_literature(
             release,
             literature,
+            analysis.settings.specification,
             include_unpublished=analysis.include_unpublished,
-            instrument=analysis.settings.specification.instrument,
-        )
+        ).matched
     except InputError as error:
         return "fail", f"{name}: {error}"
     if matched.doubts:
@@ -184,8 +188,13 @@ def _states_precision(recipe: Recipe) -> bool:
     return any(figure.n or figure.se for figure in recipe.cited)
 
 
-def _effective_n(figure: Figure) -> float | None:
-    """The lesser of Kish's, which knows the weights, and (SD/SE)², which knows the clusters."""
+def _fewest_events(release: Release) -> float:
+    sizes = [(value.mean, size) for value in release.figures if (size := _effective_n(value))]
+    return min(min(risk, 1 - risk) * size for risk, size in sizes)
+
+
+def _effective_n(figure: AnchorValue) -> float | None:
+    """Return the lesser of Kish's n, which reflects weights, and (SD/SE)², which adds clusters."""
     from_se = (figure.sd / figure.se) ** 2 if figure.se else None
     return min(filter(None, (figure.effective_n, from_se)), default=None)
 
@@ -244,13 +253,21 @@ def _rebuilt(release: Release, project: Project) -> tuple[Status, str]:
     if note := absent_sources_note(release, folders):
         return "not_rebuilt", f"The hash is right. {note}"
     if arms := release.control_arms:
-        source = literature_spec(arms, project).source
-        if is_absent(source, folders):
-            return "not_rebuilt", f"The hash is right. Not rebuilt: {source.path} is not at hand."
+        from refanchor_data.literatures import is_at_hand
+
+        require_literature(arms, project)
+        if not is_at_hand(project, arms.literature):
+            absent = f"the source of the literature {arms.literature} is not at hand"
+            return "not_rebuilt", f"The hash is right. Not rebuilt: {absent}."
     built = construct(release.recipe, project)
     if changed := [each.name for each in built.inputs if each not in release.inputs]:
         raise _moved_on(release, changed)
     if not reproduces(built, release):
+        if corrections := [text for text in built.corrections if text not in release.remarks]:
+            return "not_rebuilt", (
+                "The hash is right, but this release predates a correction that changes it. "
+                f"{' '.join(corrections)} Run `refanchor anchor build {release.name}`."
+            )
         return "failed", (
             "The same recipe and inputs give other figures than this release holds. Run "
             f"`refanchor anchor build {release.name}`, then `diff` to see which."

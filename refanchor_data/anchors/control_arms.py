@@ -14,14 +14,14 @@ from estimation.data import (
     pooling_weights,
 )
 from refanchor_data.anchors import agreement
-from refanchor_data.anchors.fields import RecipeProblem, label_of, rounded
-from refanchor_data.anchors.recipe import ControlArms, Recipe, Sensitivity
-from refanchor_data.anchors.release import ArmCounts, Construction, Figure, Input
+from refanchor_data.anchors.fields import RecipeError, label_of, rounded
+from refanchor_data.anchors.recipe import ControlArms, Recipe, Sensitivity, sd_of_risk
+from refanchor_data.anchors.release import AnchorValue, ArmCounts, Construction, Input, PostedArms
 from refanchor_data.anchors.units import unit_key
-from refanchor_data.io.display import suggestion
+from refanchor_data.io.display import counted, suggestion
 from refanchor_data.io.files import content_sha256
 from refanchor_data.project.file import Project
-from refanchor_data.project.literature import LiteratureSpec, Outcome
+from refanchor_data.project.literature import Outcome
 from refanchor_data.trials.literature import Contrast, Literature, as_arrays
 
 _POOLINGS = {
@@ -33,29 +33,29 @@ _POOLINGS = {
 
 def construct_control_arms(recipe: Recipe, arms: ControlArms, project: Project) -> Construction:
     # Imported here, so that other anchors do not wait for the table readers.
-    from refanchor_data.trials.load import load_literature
+    from refanchor_data.literatures import current_literature
 
-    literature = load_literature(arms.literature, literature_spec(arms, project), project.folders)
+    require_literature(arms, project)
+    literature = current_literature(project, arms.literature)
     try:
         return _pooled(recipe, arms, literature)
-    except (agreement.Disagreement, InvalidInput) as problem:
-        raise RecipeProblem(
+    except (agreement.MismatchError, InvalidInput) as problem:
+        raise RecipeError(
             f"control_arms: in the literature {arms.literature}, {problem}", "agrees_with_trials"
         ) from None
 
 
-def literature_spec(arms: ControlArms, project: Project) -> LiteratureSpec:
+def require_literature(arms: ControlArms, project: Project) -> None:
     literatures = project.spec.literatures
     if arms.literature not in literatures:
-        raise RecipeProblem(
+        raise RecipeError(
             f"control_arms.literature: {project.folders.spec_file.name} has no literature called "
             f"{arms.literature}.{suggestion(arms.literature, literatures)}"
         )
-    return literatures[arms.literature]
 
 
 def arms_sha256(recipe: Recipe, outcome: Outcome, rows: Sequence[Contrast]) -> str:
-    """Of what the pooling reads in these rows, whatever their order and their place in the file."""
+    """Hash what pooling reads in these rows, whatever their order and their place in the file."""
     fields = {"trial", "published", "control_n", *arm_fields(_time_point(recipe))}
     return content_sha256(
         sorted(
@@ -66,29 +66,50 @@ def arms_sha256(recipe: Recipe, outcome: Outcome, rows: Sequence[Contrast]) -> s
     )
 
 
+def with_control_level(rows: Sequence[Contrast], time_point: TimePoint) -> list[Contrast]:
+    """Return the rows that give their control arm's size, and its level at that time point."""
+    mean = arm_fields(time_point)[0]
+    return [row for row in rows if None not in (getattr(row, mean), row.control_n)]
+
+
 def arm_fields(time_point: TimePoint) -> tuple[str, str]:
-    """The fields of a contrast that hold its control arm's mean and SD."""
+    """Return the fields of a contrast that hold its control arm's mean and SD."""
     prefix = "baseline" if time_point == "baseline" else "control"
     return f"{prefix}_mean", f"{prefix}_sd"
 
 
 def _pooled(recipe: Recipe, arms: ControlArms, literature: Literature) -> Construction:
     outcome = literature.outcome
-    rows = agreement.rows_of(literature, include_unpublished=arms.rows == "combined")
+    every_row = agreement.rows_of(literature, include_unpublished=arms.rows == "combined")
+    rows = with_control_level(every_row, _time_point(recipe))
+    if not rows:
+        raise agreement.MismatchError(
+            f"pooling needs {arm_fields(_time_point(recipe))[0]} and control_n, and no row has "
+            "both. A change score gives a control level only with its baseline."
+        )
+    agreement.require_same_kind(recipe, literature.measure)
     agreement.require_same_direction(recipe, outcome)
     agreement.require_same_scale(recipe, outcome, rows)
-    if unit_key(recipe.unit) != unit_key(outcome.unit):
-        raise agreement.Disagreement(
+    if not recipe.is_risk and unit_key(recipe.unit) != unit_key(outcome.unit):
+        raise agreement.MismatchError(
             f"the arms are in {outcome.unit}, and the recipe says {recipe.unit}. Give the "
             "literature's unit."
         )
     groups = _grouped(recipe, outcome, rows)
     name = f"{arms.rows} control arms of {arms.literature}"
     within = f", within each {recipe.group_by}" if recipe.group_by else ""
+    remarks = []
+    if skipped := len(every_row) - len(rows):
+        remarks.append(f"Left out {counted(skipped, 'contrast')} with no control level or size.")
+    posted = None
+    if origin := literature.posted:
+        posted = PostedArms(snapshot=origin.snapshot, data_date=origin.data_date)
     return Construction(
-        figures=tuple(_figure(recipe, arms, group, groups[group]) for group in groups),
+        values=tuple(_value(recipe, arms, group, groups[group], bool(posted)) for group in groups),
         reweighting=_POOLINGS[arms.pool_by] + within,
         inputs=(Input(name=name, sha256=arms_sha256(recipe, outcome, rows)),),
+        remarks=tuple(remarks),
+        posted=posted,
     )
 
 
@@ -109,9 +130,9 @@ def _grouped(
     }
 
 
-def _figure(
-    recipe: Recipe, arms: ControlArms, group: str | None, rows: Sequence[Contrast]
-) -> Figure:
+def _value(
+    recipe: Recipe, arms: ControlArms, group: str | None, rows: Sequence[Contrast], is_posted: bool
+) -> AnchorValue:
     time_point = _time_point(recipe)
     contrasts = replace(as_arrays(rows), anchor_group=[group or "all"] * len(rows))
     pooled = pool_control_means(contrasts, arms.pool_by, time_point)
@@ -129,10 +150,10 @@ def _figure(
         mean=(rounded(min(low, mean)), rounded(max(high, mean))),
         basis="Our default: the middle half of the control arms' means, and the pooled mean.",
     )
-    return Figure(
+    return AnchorValue(
         group=group,
         mean=mean,
-        sd=_sd(recipe, arms, group, distinct),
+        sd=_risk_sd(mean) if recipe.is_risk else _sd(recipe, arms, group, distinct, is_posted),
         se=float(np.sqrt(variance)) if len(trials) > 1 else None,
         n=round(sum(row.control_n or 0 for row in distinct)),
         sensitivity=sensitivity if low < high else None,
@@ -144,21 +165,37 @@ def _figure(
     )
 
 
-def _sd(recipe: Recipe, arms: ControlArms, group: str | None, rows: Sequence[Contrast]) -> float:
+def _risk_sd(risk: float) -> float:
+    if not 0 < risk < 1:
+        raise agreement.MismatchError(f"the control arms' risk is {risk:g}, which cannot anchor.")
+    return sd_of_risk(risk)
+
+
+def _sd(
+    recipe: Recipe, arms: ControlArms, group: str | None, rows: Sequence[Contrast], is_posted: bool
+) -> float:
     if isinstance(arms.sd, dict):
         key = agreement.group_key(recipe)
         declared = {key(label): sd for label, sd in arms.sd.items()}
         if group is None or key(group) not in declared:
-            raise RecipeProblem(
+            raise RecipeError(
                 f"control_arms.sd: there is none for {group or 'an anchor without groups'}. Add "
                 "it, or give one SD for all."
             )
         return declared[key(group)]
-    if arms.sd != "pooled":
+    if isinstance(arms.sd, float):
         return arms.sd
     field = arm_fields(_time_point(recipe))[1]
+    if is_posted and field == "control_sd":
+        # An SD of changes is not the spread between people. A table's own spec may opt for them.
+        rows = [row for row in rows if row.control_sd and not row.is_change]
+        if not rows:
+            raise RecipeError(
+                "control_arms.sd: every posted SD is that of a change from baseline, which is not "
+                "the spread between people. Declare the SD."
+            )
     if lacking := [row for row in rows if not getattr(row, field) or (row.control_n or 0) <= 1]:
-        raise RecipeProblem(
+        raise RecipeError(
             f"control_arms.sd: pooling needs {field} and an arm of two or more, which "
             f"{agreement.trials_of(lacking)} lack. Fill them in, or declare the SD."
         )

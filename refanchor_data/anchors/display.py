@@ -1,11 +1,11 @@
-"""Releases as tables: the paper's Table M5, and the details behind one release."""
+"""Releases as tables: their provenance, and the details of how each was built."""
 
 from collections.abc import Iterable
 from textwrap import TextWrapper
 
 from tabulate import tabulate
 
-from refanchor_data.anchors.release import Figure, Release, SurveyDetail
+from refanchor_data.anchors.release import AnchorValue, Release, SurveyDetail
 from refanchor_data.io.display import Table, display
 
 _NOT_STATED = "not stated"
@@ -28,7 +28,7 @@ def wrapped_text(table: Table) -> str:
 
 
 def table_m5(releases: Iterable[Release]) -> Table:
-    """Every field of Tables 2 and M5, with one row for each anchor and group."""
+    """Return every provenance field, a row for each anchor and group (the paper's Table M5)."""
     rows = [_m5_row(release, figure) for release in releases for figure in release.figures]
     return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
@@ -49,7 +49,7 @@ def provenance_table(release: Release) -> Table:
     return Table(["Field", "Value"], rows)
 
 
-def figures_table(releases: Iterable[Release]) -> Table:
+def values_table(releases: Iterable[Release]) -> Table:
     rows = [
         [
             *(release.name, release.version, kind_of(release), figure.group),
@@ -62,8 +62,9 @@ def figures_table(releases: Iterable[Release]) -> Table:
 
 
 def kind_of(release: Release) -> str:
+    kind = "posted control arms" if release.posted else release.kind.replace("_", " ")
     marks = {"internal": release.internal, "simulated": release.simulated}
-    return ", ".join([release.kind.replace("_", " "), *(mark for mark in marks if marks[mark])])
+    return ", ".join([kind, *(mark for mark in marks if marks[mark])])
 
 
 def detail_tables(release: Release) -> dict[str, Table]:
@@ -78,7 +79,7 @@ def detail_tables(release: Release) -> dict[str, Table]:
     return {title: table for title, table in tables.items() if table.rows}
 
 
-def _m5_row(release: Release, figure: Figure) -> dict[str, object]:
+def _m5_row(release: Release, figure: AnchorValue) -> dict[str, object]:
     sensitivity, mcid, change = figure.sensitivity, figure.mcid, release.change_to_endpoint
     return {
         "Anchor": release.name,
@@ -118,7 +119,19 @@ def _m5_row(release: Release, figure: Figure) -> dict[str, object]:
         "Package version": release.package_version,
         "Recipe SHA-256": release.recipe_sha256,
         "Release SHA-256": release.sha256,
+        "Time horizon of the risk": release.horizon,
+        "Posted results": _posted(release),
     }
+
+
+def _posted(release: Release) -> str | None:
+    if release.posted is None:
+        return None
+    return (
+        "A trial-population anchor, not an independent one: control arms posted on "
+        f"ClinicalTrials.gov, from snapshot {release.posted.snapshot} (data to "
+        f"{release.posted.data_date})."
+    )
 
 
 def _declared(answer: bool | None) -> str:
@@ -127,14 +140,14 @@ def _declared(answer: bool | None) -> str:
 
 def _cited(release: Release) -> Table:
     rows = [
-        [source.citation, source.group, source.mean, source.sd, source.se, source.n, source.weight]
+        [source.citation, source.group, *source.moments, source.se, source.n, source.weight]
         for source in release.cited
         if source.citation
     ]
     return Table(["Citation", "Group", "Mean", "SD", "SE", "n", "Weight"], rows)
 
 
-def _pooling(figure: Figure) -> Table:
+def _pooling(figure: AnchorValue) -> Table:
     rows: list[tuple[str, object]] = []
     if spread := figure.spread:
         rows += [("SD within sources", spread.within_sd), ("SD between", spread.between_sd)]
@@ -150,6 +163,7 @@ def _survey_tables(survey: SurveyDetail) -> dict[str, Table]:
         ("Strata", survey.strata),
         ("PSUs", survey.psus),
         ("PSUs with members", survey.psus_with_members),
+        ("Replicate weights", survey.replicates),
         ("Degrees of freedom", survey.degrees_of_freedom),
         ("Sum of weights", survey.population_size),
         ("Weights over their mean", span((weights.lowest, weights.highest))),
@@ -168,7 +182,9 @@ def _survey_tables(survey: SurveyDetail) -> dict[str, Table]:
             ["Step", "Excluded", "Of them unknown", "Remaining"],
             [[s.label, s.excluded, s.unknown, s.remaining] for s in survey.attrition],
         ),
-        "Design and weights": Table(["Quantity", "Value"], design),
+        "Design and weights": Table(
+            ["Quantity", "Value"], [row for row in design if row[1] is not None]
+        ),
         "Raking": Table(
             ["Variable", "Level", "n", "Share before", "Target", "Share after"],
             [list(dict(level).values()) for level in (raking.levels if raking else ())],

@@ -5,6 +5,7 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
 from typing import Annotated, Any, Literal
@@ -12,11 +13,16 @@ from typing import Annotated, Any, Literal
 import polars as pl
 from pydantic import AfterValidator, BeforeValidator
 
-from refanchor_data.anchors.fields import RecipeProblem, label_of
+from refanchor_data.anchors.fields import RecipeError, label_of
+from refanchor_data.io.cells import folded
+from refanchor_data.io.display import some_of
 
 MAX_CHARACTERS = 1000
 MAX_NODES = 400
 MAX_DEPTH = 40
+# Single precision holds about seven digits, and sums of doubles miss zero by about 1e-16.
+_NEARLY_EQUAL = 1e-7
+_NEARLY_ZERO = 1e-12
 
 
 # Fewest and most arguments.
@@ -50,7 +56,7 @@ _REMEDIES: dict[type, str] = {
 
 
 def parse(expression: str) -> ast.expr:
-    """The tree of an expression; a ValueError says what in it is not allowed."""
+    """Return an expression's syntax tree, or raise a ValueError that says what is not allowed."""
     if len(expression) > MAX_CHARACTERS:
         raise ValueError(f"an expression has at most {MAX_CHARACTERS} characters; derive its parts")
     try:
@@ -176,8 +182,21 @@ _OF_ONE: dict[str, Callable[[pl.Series], pl.Series]] = {
 _OF_SEVERAL = {"mean": pl.mean_horizontal, "min": pl.min_horizontal, "max": pl.max_horizontal}
 
 
+@dataclass
+class Remarks:
+    """What a build has to say about a survey, sorted as `Construction` describes."""
+
+    warnings: list[str] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
 class Variables:
-    """Columns of numbers, text or conditions. `faults` names a text column's first non-number."""
+    """Columns of numbers, text or conditions, over which expressions are evaluated.
+
+    `faults` names a text column's first cell that is not a number. Comparisons that may not do
+    what they say are noted in `remarks`.
+    """
 
     def __init__(
         self, columns: Mapping[str, pl.Series], rows: int, faults: Mapping[str, str]
@@ -185,15 +204,17 @@ class Variables:
         self.faults = dict(faults)
         self.columns = dict(columns)
         self.rows = rows
+        self.remarks = Remarks()
+        self._key = ""
 
     def evaluate(self, expression: str, key: str, wanted: Wanted | None = None) -> pl.Series:
-        """`key` is the expression's place in the recipe."""
-        tree = parse(expression)
+        """Return an expression's value in each row. `key` is its place in the recipe."""
+        tree, self._key = parse(expression), key
         compute = {"number": self._number, "condition": self._condition, None: self._value}[wanted]
         try:
             return compute(tree)
-        except RecipeProblem as problem:
-            raise RecipeProblem(f"{key}: {problem}") from None
+        except RecipeError as problem:
+            raise RecipeError(f"{key}: {problem}") from None
 
     def _value(self, node: ast.expr) -> pl.Series:
         if name := name_of(node):
@@ -233,15 +254,66 @@ class Variables:
     def _comparison(self, node: ast.Compare) -> pl.Series:
         if isinstance(choices := node.comparators[0], ast.List | ast.Tuple):
             value, *allowed = self._alike([node.left, *choices.elts])
-            found = reduce(operator.or_, (value == choice for choice in allowed))
+            self._check_named_values(node.left, value, choices.elts, is_equality=True)
+            value = _in_any_case(value)
+            found = reduce(operator.or_, (value == _in_any_case(choice) for choice in allowed))
             return ~found if isinstance(node.ops[0], ast.NotIn) else found
         operands = [node.left, *node.comparators]
-        if all(isinstance(test, ast.Eq | ast.NotEq) for test in node.ops):
-            values = self._alike(operands)
-        else:
-            values = [self._number(operand) for operand in operands]
-        tests = zip(node.ops, pairwise(values), strict=True)
+        is_equality = all(isinstance(test, ast.Eq | ast.NotEq) for test in node.ops)
+        values = self._alike(operands) if is_equality else list(map(self._number, operands))
+        for operand, value in zip(operands, values, strict=True):
+            self._check_named_values(operand, value, operands, is_equality=is_equality)
+        tests = zip(node.ops, pairwise(map(_in_any_case, values)), strict=True)
         return reduce(operator.and_, (_OPERATORS[type(test)](*pair) for test, pair in tests))
+
+    def _check_named_values(
+        self, node: ast.expr, values: pl.Series, others: Sequence[ast.expr], *, is_equality: bool
+    ) -> None:
+        """Note constants among `others` that `values` never take, or take only nearly."""
+        named = [constant for other in others if (constant := _constant(other)) is not None]
+        present = values.drop_nulls().unique().sort()
+        if not named or _constant(node) is not None or present.is_empty():
+            return
+        subject = f"{self._key}: `{ast.unparse(node)}`"
+        if values.dtype == pl.String:
+            absent = self._absent_texts(subject, present.to_list(), list(map(str, named)))
+        elif values.dtype == pl.Float64:
+            self._note_near_misses(subject, values, list(map(float, named)))
+            absent = [label_of(each) for each in named if float(each) not in present]
+        else:
+            return
+        if absent and is_equality:
+            known = some_of([label_of(value) for value in present.head(1000)], 8)
+            message = f"{subject} is never {' or '.join(absent)}. Its values are {known}."
+            # A code that nobody gave may be harmless. Text that matches nothing is a misspelling.
+            if values.dtype == pl.String and len(absent) == len(named):
+                self.remarks.errors.append(f"{message} Name one of them, or remove the test.")
+            else:
+                self.remarks.warnings.append(message)
+
+    def _absent_texts(self, subject: str, present: list[str], named: list[str]) -> list[str]:
+        absent = []
+        for text in named:
+            spellings = [each for each in present if folded(each) == folded(text)]
+            if not spellings:
+                absent.append(f"'{text}'")
+            elif others := [f"'{each}'" for each in spellings if each not in named]:
+                self.remarks.corrections.append(
+                    f"{subject} has {some_of(others, 4)}, which was matched with '{text}'."
+                )
+        return absent
+
+    def _note_near_misses(self, subject: str, values: pl.Series, named: list[float]) -> None:
+        for number in named:
+            gap = (values - number).abs()
+            near = values.filter((gap > 0) & (gap <= _NEARLY_EQUAL * abs(number) + _NEARLY_ZERO))
+            # One person may lie that close by chance; several with one value have been rounded.
+            if len(near) > near.n_unique():
+                self.remarks.warnings.append(
+                    f"{subject} is nearly but not exactly {number:g} for {len(near)} people, as "
+                    f"in {near[0]!r}, so rounding decides their side of the test. Round the "
+                    "column, or put the cut between two of its values."
+                )
 
     def _alike(self, nodes: Sequence[ast.expr]) -> list[pl.Series]:
         """Values that are compared or chosen between must be of one kind."""
@@ -253,7 +325,7 @@ class Variables:
         ]
         for (node, series), (other_node, other) in pairwise(typed):
             if series.dtype != other.dtype:
-                raise RecipeProblem(
+                raise RecipeError(
                     f"{_described(node, series)}, but {_described(other_node, other)}. "
                     f"Make them of one kind.{self._fault(node) or self._fault(other_node)}"
                 )
@@ -263,7 +335,7 @@ class Variables:
     def _number(self, node: ast.expr) -> pl.Series:
         values = self._value(node)
         if values.dtype == pl.String and values.null_count() < self.rows:
-            raise RecipeProblem(
+            raise RecipeError(
                 f"{_described(node, values)}, where a number is needed.{self._fault(node)}"
             )
         return self._as(values, pl.Float64())
@@ -271,7 +343,7 @@ class Variables:
     def _condition(self, node: ast.expr) -> pl.Series:
         values = self._value(node)
         if values.dtype != pl.Boolean and values.null_count() < self.rows:
-            raise RecipeProblem(
+            raise RecipeError(
                 f"{_described(node, values)}, where a condition is needed. Compare it with a "
                 "value, as in `smoker == 1`."
             )
@@ -287,8 +359,25 @@ class Variables:
         return values.cast(kind)
 
 
+def _constant(node: ast.expr) -> str | float | None:
+    match node:
+        case ast.Constant(value=str() | int() | float() as value):
+            return value
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as value)):
+            return -value
+    return None
+
+
+def _in_any_case(values: pl.Series) -> pl.Series:
+    """Fold text as a trial table's filters do, so that 'yes' equals 'Yes'."""
+    if values.dtype != pl.String or not values.count():
+        return values
+    distinct = values.drop_nulls().unique()
+    return values.replace(distinct, [folded(text) for text in distinct])
+
+
 def finite(values: pl.Series) -> pl.Series:
-    """NaN and infinity become missing: polars would rank them above every number."""
+    """Make NaN and infinity missing, since polars would rank them above every number."""
     return pl.select(pl.when(values.is_finite()).then(values)).to_series()
 
 

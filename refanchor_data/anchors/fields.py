@@ -21,8 +21,11 @@ CheckName = Literal[
 ]
 
 
-class RecipeProblem(InputError):
-    """The message starts with a key of the recipe; the builder puts the file before it."""
+class RecipeError(InputError):
+    """A fault in a recipe or its data. `check` names the asset check that it fails, if any.
+
+    The message starts with the recipe's key; the builder puts the file's path before it.
+    """
 
     def __init__(self, message: str, check: CheckName | None = None) -> None:
         super().__init__(message)
@@ -30,7 +33,7 @@ class RecipeProblem(InputError):
 
 
 def label_of(value: object) -> str:
-    """A level or group as text, alike whether a file or YAML holds it as 1, 1.0 or '1'."""
+    """Return a level or group as text, the same whether it was written 1, 1.0 or '1'."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float) and value.is_integer():
@@ -61,6 +64,7 @@ Label = Annotated[Text, BeforeValidator(_scalar_as_label)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(one_or_many)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Risk = Annotated[float, Field(gt=0, lt=1)]
 Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
 Rounded = Annotated[float, AfterValidator(rounded)]

@@ -1,89 +1,44 @@
-"""A release set against a literature: checked for agreement, and put in the trials' unit."""
+"""Matches a release to trials: checks that they agree, and puts the anchor in the trials' unit.
+
+`refanchor fit`, a project's analyses and the anchor's own checks all come through `match`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
-from statistics import median
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pydantic import Field
 
-from estimation.data import Anchor, Contrasts, Pooling, TimePoint
+from estimation.anchor_scale import AnchorOutOfScale, scale_warnings
+from estimation.data import Anchor, Interval, MeasureName, Pooling, TimePoint
+from estimation.settings import Specification
 from refanchor_data.anchors import agreement
-from refanchor_data.anchors.agreement import Disagreement, trials_of
-from refanchor_data.anchors.control_arms import arm_fields, arms_sha256
-from refanchor_data.anchors.release import Figure, Release
+from refanchor_data.anchors.agreement import MismatchError
+from refanchor_data.anchors.control_arms import arms_sha256, with_control_level
+from refanchor_data.anchors.release import AnchorValue, Release
 from refanchor_data.anchors.units import SAME_UNIT, Conversion, unit_key
 from refanchor_data.errors import InputError
 from refanchor_data.io.specs import Spec
+from refanchor_data.project.literature import Outcome
 from refanchor_data.trials.literature import Contrast, Literature, as_arrays
 
-# In anchor SDs, which are between people: an arm's mean does not stray this far by chance.
-_FAR = 5.0
-# Hours among minutes, and change scores among endpoints, can be nearer than that, since they
-# cannot fall much below zero. They show as a small fraction of a clearly positive mean.
-_FRACTION = 0.25
-_CLEARLY_POSITIVE = 1.5
-_SD_RATIO = 3.0
-
-
-def magnitude_notes(
-    rows: Sequence[Contrast], figures: Sequence[Figure], instrument: TimePoint, unit: str
-) -> list[str]:
-    """Stops if most arms of a group are out of scale, and names them if a few are."""
-    mean_field, sd_field = arm_fields(instrument)
-    notes = []
-    for figure in {figure.group: figure for figure in figures}.values():
-        members = [row for row, own in zip(rows, figures, strict=True) if own.group == figure.group]
-        members = [row for row in members if getattr(row, mean_field) is not None]
-        anchor = f"the anchor{f' for {figure.group}' if figure.group else ''}"
-        figures_text = f"{figure.mean:.4g} {unit} (SD {figure.sd:.3g})"
-        odd = [
-            row
-            for row in members
-            if is_out_of_scale(getattr(row, mean_field), figure.mean, figure.sd)
-        ]
-        if len(odd) > len(members) / 2:
-            typical = median(getattr(row, mean_field) for row in odd)
-            raise Disagreement(
-                f"the control arms' means are typically {typical:.4g}, and {anchor} is "
-                f"{figures_text}. They cannot be the same measure. Check `outcome.unit` against "
-                "the table, and that the means are not changes from baseline."
-            )
-        if odd:
-            notes.append(
-                f"The control mean of {trials_of(odd)} is out of scale with {anchor}, "
-                f"{figures_text}. Check for another unit or a change score."
-            )
-        sds = [sd for row in members if (sd := getattr(row, sd_field))]
-        if sds and not 1 / _SD_RATIO < median(sds) / figure.sd < _SD_RATIO:
-            notes.append(
-                f"The control arms' SDs are typically {median(sds):.3g}, and that of {anchor} is "
-                f"{figure.sd:.3g}. Check that both are SDs between people, in {unit}."
-            )
-    return notes
-
-
-def is_out_of_scale(level: float, mean: float, sd: float) -> bool:
-    is_fraction = mean > _CLEARLY_POSITIVE * sd and level < _FRACTION * mean
-    return is_fraction or abs(level - mean) > _FAR * sd
-
-
-Ends = tuple[float, float]
-Value = TypeVar("Value")
+Item = TypeVar("Item")
 
 
 class MatchedAnchor(Spec):
-    """All in the trials' `unit`. A mapping has an entry for each group that the trials are in.
+    """An anchor in the trials' `unit`. A mapping has an entry for each group that they are in.
 
-    `independent` is None for an internal anchor, which is reported with a caveat, not declined.
+    `independent` is None for an internal anchor, which gets a warning and is not declined.
+    `horizon` is set for a risk, whose MCID is a risk difference.
     """
 
     anchor: Anchor
     unit: str
-    mean_range: Ends | dict[str, Ends] | None = None
-    sd_range: Ends | dict[str, Ends] | None = None
+    horizon: str | None = None
+    mean_range: Interval | dict[str, Interval] | None = None
+    sd_range: Interval | dict[str, Interval] | None = None
     mcid: float | None = None
+    mcid_up_to: float | None = None
     internal: bool = False
     independent: bool | None = None
     trial_eligible: bool | None = None
@@ -92,86 +47,95 @@ class MatchedAnchor(Spec):
     doubts: tuple[str, ...] = Field(default=(), description="The notes that suggest a mistake.")
 
 
-def anchor_for(
+class Match(NamedTuple):
+    """`groups` gives each row its `Contrasts.anchor_group`. It is None without groups."""
+
+    matched: MatchedAnchor
+    groups: list[str] | None
+
+
+def match_literature(
     release: Release,
     literature: Literature,
+    specification: Specification,
     *,
     include_unpublished: bool = False,
-    instrument: TimePoint = "endpoint",
-) -> MatchedAnchor:
-    """`instrument` is the time point at which the analysis reads the control arms."""
-    with _between(release, literature):
-        return _matched(release, literature, include_unpublished, instrument)
-
-
-def anchored_contrasts(
-    release: Release, literature: Literature, *, include_unpublished: bool = False
-) -> Contrasts:
-    """The contrasts to fit, each with its group of the anchor."""
-    with _between(release, literature):
-        rows = agreement.rows_of(literature, include_unpublished)
-        groups = [figure.group or "" for figure in _figure_of_rows(release, literature, rows)]
-    return replace(as_arrays(rows), anchor_group=groups if release.group_by else None)
-
-
-@contextmanager
-def _between(release: Release, literature: Literature) -> Iterator[None]:
+) -> Match:
+    """Match a release to a project's literature, or raise `InputError` naming both."""
     try:
-        yield
-    except agreement.Disagreement as problem:
+        rows = agreement.rows_of(literature, include_unpublished)
+        return match(release, literature.outcome, rows, literature.measure, specification)
+    except MismatchError as error:
         raise InputError(
             f"anchors/{release.name}/v{release.version}.json does not fit the literature "
-            f"{literature.name}: {problem}"
+            f"{literature.name}: {error}"
         ) from None
 
 
-def _matched(
-    release: Release, literature: Literature, include_unpublished: bool, instrument: TimePoint
-) -> MatchedAnchor:
-    outcome = literature.outcome
-    rows = agreement.rows_of(literature, include_unpublished)
-    agreement.require_same_scale(release, outcome, rows)
+def match(
+    release: Release,
+    outcome: Outcome,
+    rows: Sequence[Contrast],
+    measure: MeasureName,
+    specification: Specification,
+) -> Match:
+    """Match a release to the rows that are fitted, or raise `MismatchError`.
+
+    Only rows with a control level are held to the anchor's scale and groups.
+    """
+    instrument = specification.instrument
+    levelled = with_control_level(rows, instrument) or rows
+    agreement.require_same_kind(release, measure)
+    agreement.require_same_scale(release, outcome, levelled)
     agreement.require_same_direction(release, outcome)
     conversion = agreement.conversion_to(release, outcome.unit)
     change = agreement.change_to(release, instrument)
-    of_rows = [_moved(f, conversion, change) for f in _figure_of_rows(release, literature, rows)]
-    figures = {figure.group: figure for figure in of_rows}
-    pooled_by = _own_pooling(release, literature, rows, instrument)
-    means = {group: f.sensitivity and f.sensitivity.mean for group, f in figures.items()}
-    sds = {group: f.sensitivity and f.sensitivity.sd for group, f in figures.items()}
-    errors = {group: figure.se for group, figure in figures.items()}
-    mcids = {figure.mcid.value if figure.mcid else None for figure in figures.values()}
-    doubts = magnitude_notes(rows, of_rows, instrument, outcome.unit)
-    notes = [
-        *_carrying_notes(release, outcome.unit, conversion, change),
-        *_internal_notes(release, literature, pooled_by),
-        *doubts,
-    ]
-    partly: dict[str, Mapping[str | None, object]] = {
-        "range of the mean": means,
-        "range of the SD": sds,
-        "standard error": errors,
+    groups = _groups(release, outcome, levelled)
+    values = {
+        value.group: _converted(value, conversion, change)
+        for value in release.figures
+        if groups is None or value.group in groups
     }
-    notes += [
-        f"Only some of the anchor's groups have a {name}, so it is not used."
-        for name, values in partly.items()
-        if any(values.values()) and not all(values.values())
+    pooled_by = _own_pooling(release, outcome, levelled, instrument)
+    errors = {group: value.se for group, value in values.items()}
+    anchor = Anchor(
+        mean=_by_group({group: value.mean for group, value in values.items()}),
+        sd=_by_group({group: value.sd for group, value in values.items()}),
+        se=None if pooled_by else _if_complete(errors),
+        better=release.better,
+        time_point=instrument,
+        pooled_by=pooled_by,
+    )
+    contrasts = replace(as_arrays(levelled, measure), anchor_group=groups)
+    try:
+        doubts = scale_warnings(contrasts, anchor, instrument, outcome.unit)
+    except AnchorOutOfScale as error:
+        # The robust model withholds only its target, and still gives the effect over all trials.
+        if specification.model != "robust":
+            raise MismatchError(str(error)) from None
+        doubts = [str(error)]
+    means = {group: each.sensitivity and each.sensitivity.mean for group, each in values.items()}
+    sds = {group: each.sensitivity and each.sensitivity.sd for group, each in values.items()}
+    mcids = {each.mcid and (each.mcid.value, each.mcid.up_to) for each in values.values()}
+    notes = [
+        *_conversion_notes(release, outcome.unit, conversion, change),
+        *_internal_notes(release, pooled_by, specification),
+        *doubts,
+        *_partial_notes({"range of the mean": means, "range of the SD": sds, "SE": errors}),
     ]
-    if len(mcids) > 1:
+    # Groups that share the lower end of an MCID and differ in the upper get the highest.
+    lows = {mcid and mcid[0] for mcid in mcids}
+    if len(lows) > 1:
         notes.append("The anchor's groups differ in their MCID, so none is used.")
-    return MatchedAnchor(
-        anchor=Anchor(
-            mean=_by_group({group: figure.mean for group, figure in figures.items()}),
-            sd=_by_group({group: figure.sd for group, figure in figures.items()}),
-            se=None if pooled_by else _if_complete(errors),
-            better=release.better,
-            time_point=instrument,
-            pooled_by=pooled_by,
-        ),
+    tops = [mcid[1] for mcid in mcids if mcid and mcid[1] and len(lows) == 1]
+    matched = MatchedAnchor(
+        anchor=anchor,
         unit=outcome.unit,
+        horizon=release.horizon,
         mean_range=_if_complete(means),
         sd_range=_if_complete(sds),
-        mcid=mcids.pop() if len(mcids) == 1 else None,
+        mcid=lows.pop() if len(lows) == 1 else None,
+        mcid_up_to=max(tops, default=None),
         internal=release.internal,
         independent=None if release.internal else release.independent,
         trial_eligible=release.trial_eligible,
@@ -179,52 +143,60 @@ def _matched(
         notes=tuple(notes),
         doubts=tuple(doubts),
     )
+    if groups is None:
+        return Match(matched, None)
+    # A row with no control level reads nothing from its group, so any will do.
+    group_of = dict(zip(map(id, levelled), groups, strict=True))
+    return Match(matched, [group_of.get(id(row), min(groups)) for row in rows])
 
 
-def _figure_of_rows(
-    release: Release, literature: Literature, rows: Sequence[Contrast]
-) -> list[Figure]:
+def _groups(release: Release, outcome: Outcome, rows: Sequence[Contrast]) -> list[str] | None:
     if release.group_by is None:
-        return [release.figures[0]] * len(rows)
-    figures = {figure.group or "": figure for figure in release.figures}
-    groups = agreement.groups_of(release, list(figures), literature.outcome, rows)
-    return [figures[group] for group in groups]
+        return None
+    labels = [value.group or "" for value in release.figures]
+    return agreement.groups_of(release, labels, outcome, rows)
 
 
-def _moved(figure: Figure, conversion: Conversion, change: float) -> Figure:
-    """At the trials' time point and in their unit."""
+def _converted(value: AnchorValue, conversion: Conversion, change: float) -> AnchorValue:
+    """Return the value at the trials' time point and in their unit."""
     size = conversion.size_in_other_unit
 
-    def level(value: float) -> float:
-        return conversion.level_in_other_unit(value + change)
+    def level(number: float) -> float:
+        return conversion.level_in_other_unit(number + change)
 
-    moved: dict[str, object] = {"mean": level(figure.mean), "sd": size(figure.sd)}
-    if figure.se:
-        moved["se"] = size(figure.se)
-    if mcid := figure.mcid:
-        moved["mcid"] = mcid.model_copy(update={"value": size(mcid.value), "up_to": None})
-    if ranges := figure.sensitivity:
+    changes: dict[str, object] = {"mean": level(value.mean), "sd": size(value.sd)}
+    if value.se:
+        changes["se"] = size(value.se)
+    if mcid := value.mcid:
+        ends = {"value": size(mcid.value), "up_to": mcid.up_to and size(mcid.up_to)}
+        changes["mcid"] = mcid.model_copy(update=ends)
+    if ranges := value.sensitivity:
         mean = ranges.mean and tuple(map(level, ranges.mean))
         sd = ranges.sd and tuple(map(size, ranges.sd))
-        moved["sensitivity"] = ranges.model_copy(update={"mean": mean, "sd": sd})
-    return figure.model_copy(update=moved)
+        changes["sensitivity"] = ranges.model_copy(update={"mean": mean, "sd": sd})
+    return value.model_copy(update=changes)
 
 
 def _own_pooling(
-    release: Release, literature: Literature, rows: Sequence[Contrast], instrument: TimePoint
+    release: Release, outcome: Outcome, rows: Sequence[Contrast], instrument: TimePoint
 ) -> Pooling | None:
-    """A bootstrap can rebuild the anchor only if it was pooled from exactly the rows it draws."""
+    """Return how the anchor was pooled, if that was from exactly these rows' control arms."""
     if release.control_arms is None or release.time_point != instrument:
         return None
-    is_own = arms_sha256(release, literature.outcome, rows) == release.inputs[0].sha256
+    is_own = arms_sha256(release, outcome, rows) == release.inputs[0].sha256
     return release.control_arms.pool_by if is_own else None
 
 
-def _carrying_notes(
+def _conversion_notes(
     release: Release, unit: str, conversion: Conversion, change: float
 ) -> Iterator[str]:
     if release.simulated:
         yield "The anchor is built from simulated data."
+    if release.horizon:
+        yield (
+            f"The anchor's time horizon is {release.horizon}. The risk difference and the NNT "
+            "hold only if the trials counted events over about that time."
+        )
     if change and release.change_to_endpoint:
         yield (
             f"The anchor's baseline mean was carried to the endpoint by a declared change of "
@@ -239,27 +211,34 @@ def _carrying_notes(
 
 
 def _internal_notes(
-    release: Release, literature: Literature, pooled_by: Pooling | None
+    release: Release, pooled_by: Pooling | None, specification: Specification
 ) -> Iterator[str]:
     if not release.internal:
         return
     yield (
-        "The anchor is internal: it is pooled from trials' control arms and is not independent of "
-        "them. The joint model and its test against the transport model mean nothing with it."
+        "The anchor is internal: it is pooled from trials' control arms, so it describes a trial "
+        "population and is not independent of the trials. The joint model and its test against "
+        "the transport model mean nothing with it."
     )
-    if any(figure.arms and figure.arms.unpublished_contrasts for figure in release.figures):
+    if any(value.arms and value.arms.unpublished_contrasts for value in release.figures):
         yield "The anchor includes unpublished control arms, so they are not strictly held out."
-    if release.control_arms and not pooled_by:
+    if release.control_arms and not pooled_by and specification.model != "robust":
         yield (
-            f"The anchor was not pooled from exactly the control means of {literature.name} that "
-            "are fitted, so the bootstrap holds it fixed."
+            "The anchor was not pooled from exactly the control arms that are fitted, so the "
+            "bootstrap holds it fixed."
         )
 
 
-def _by_group(values: Mapping[str | None, Value]) -> Value | dict[str, Value]:
+def _partial_notes(parts: Mapping[str, Mapping[str | None, object]]) -> Iterator[str]:
+    for name, values in parts.items():
+        if any(values.values()) and not all(values.values()):
+            yield f"The {name} is given for only some of the anchor's groups, so it is not used."
+
+
+def _by_group(values: Mapping[str | None, Item]) -> Item | dict[str, Item]:
     return values[None] if None in values else {str(k): values[k] for k in sorted(values, key=str)}
 
 
-def _if_complete(values: Mapping[str | None, Value | None]) -> Value | dict[str, Value] | None:
+def _if_complete(values: Mapping[str | None, Item | None]) -> Item | dict[str, Item] | None:
     given = {group: value for group, value in values.items() if value is not None}
     return _by_group(given) if len(given) == len(values) else None

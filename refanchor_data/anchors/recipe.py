@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from math import inf
+from math import inf, sqrt
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -15,6 +15,7 @@ from refanchor_data.anchors.fields import (
     Positive,
     PositiveRange,
     Range,
+    Risk,
     Text,
     Texts,
     rounded,
@@ -27,6 +28,7 @@ from refanchor_data.project.sources import Source
 
 Kind = Literal["cited", "survey", "control_arms"]
 SCALE_COLUMN = "scale"
+RISK_UNIT = "risk"
 
 
 def _in_order(years: tuple[int, int]) -> tuple[int, int]:
@@ -38,8 +40,8 @@ def _in_order(years: tuple[int, int]) -> tuple[int, int]:
 class Sensitivity(Spec):
     """The ranges over which an analysis varies the anchor."""
 
-    mean: Range | None = None
-    sd: PositiveRange | None = None
+    mean: Range | None = Field(default=None, description="[low, high] of the mean, or of the risk.")
+    sd: PositiveRange | None = Field(default=None, description="[low, high] of the SD.")
     basis: Text = Field(description="Where the ranges come from, or whose choice they are.")
 
     @classmethod
@@ -60,9 +62,9 @@ class Sensitivity(Spec):
 class Mcid(Spec):
     """The minimal clinically important difference, in the anchor's unit."""
 
-    value: Positive
+    value: Positive = Field(description="Its size. For a risk, a risk difference such as 0.05.")
     up_to: Positive | None = Field(default=None, description="The upper end, if it is a range.")
-    basis: Text
+    basis: Text = Field(description="Where it comes from.")
 
     @model_validator(mode="after")
     def _ascends(self) -> Self:
@@ -72,8 +74,8 @@ class Mcid(Spec):
 
 
 class Band(Spec):
-    at_least: float | None = None
-    below: float | None = None
+    at_least: float | None = Field(default=None, description="The lower end, included.")
+    below: float | None = Field(default=None, description="The upper end, not included.")
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -87,68 +89,119 @@ class Group(Spec):
     """Settings of one group, in place of those of the whole anchor."""
 
     band: Band | None = Field(default=None, description="Its trials, by a numeric `group_by`.")
-    sensitivity: Sensitivity | None = None
-    mcid: Mcid | None = None
+    sensitivity: Sensitivity | None = Field(default=None, description="This group's ranges.")
+    mcid: Mcid | None = Field(default=None, description="This group's important difference.")
 
 
 class ChangeToEndpoint(Spec):
     """The untreated change that carries a baseline mean to the trials' endpoint."""
 
-    mean: Number
-    basis: Text
+    mean: Number = Field(description="Added to the baseline mean.")
+    basis: Text = Field(description="Where it comes from.")
 
 
-class CitedFigure(Spec):
-    group: Label | None = None
-    mean: Number
-    sd: Positive
-    se: Positive | None = None
-    n: int | None = Field(default=None, gt=1, le=LARGEST)
+class CitedValue(Spec):
+    """One source's untreated mean and SD, or its untreated risk."""
+
+    group: Label | None = Field(default=None, description="Its group, with `group_by`.")
+    mean: Number | None = Field(default=None, description="The untreated mean.")
+    sd: Positive | None = Field(default=None, description="The SD between people.")
+    risk: Risk | None = Field(default=None, description="A proportion, in place of mean and SD.")
+    se: Positive | None = Field(default=None, description="Of the mean or risk; else from `n`.")
+    n: int | None = Field(default=None, gt=1, le=LARGEST, description="The number of people.")
     weight: Positive = Field(default=1.0, description="Among the sources of the same group.")
     reweighting: Text | None = Field(default=None, description="As the source describes it.")
-    citation: Text | None = None
+    citation: Text | None = Field(default=None, description="Needed if several are pooled.")
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and SD. A risk is the mean of an outcome that is 0 or 1."""
+        if self.risk is not None:
+            return self.risk, sd_of_risk(self.risk)
+        assert self.mean is not None and self.sd is not None
+        return self.mean, self.sd
+
+    @model_validator(mode="after")
+    def _is_a_mean_or_a_risk(self) -> Self:
+        if [self.mean is None, self.sd is None] != [self.risk is not None] * 2:
+            raise ValueError("give both `mean` and `sd`, or `risk` alone")
+        return self
+
+
+def sd_of_risk(risk: float) -> float:
+    return sqrt(risk * (1 - risk))
 
 
 class ControlArms(Spec):
-    literature: Name
-    sd: Positive | dict[Label, Positive] | Literal["pooled"] = Field(
-        description="Declared, for all groups or for each; or pooled within the control arms."
+    literature: Name = Field(description="One of the project's literatures.")
+    sd: Positive | dict[Label, Positive] | Literal["pooled"] | None = Field(
+        default=None,
+        description="A number, one for each group, or `pooled` within the arms. Not for a risk.",
     )
-    pool_by: Pooling = "contrasts"
-    rows: Literal["published", "combined"] = "published"
+    pool_by: Pooling = Field(
+        default="contrasts", description="An arm counts once a contrast, once, or by its size."
+    )
+    rows: Literal["published", "combined"] = Field(
+        default="published", description="`combined` adds the unpublished rows."
+    )
 
 
 class Recipe(Spec):
-    format: Literal[1] = 1
-    title: Text
-    source: Text
-    population: Text
-    inclusion: Texts = ()
-    exclusion: Texts = ()
-    years: Annotated[tuple[int, int], AfterValidator(_in_order)] | None = None
-    modality: Text | None = None
-    scale: Text | None = None
+    format: Literal[1, 2] = Field(default=1, description="Optional; both are read alike.")
+    title: Text = Field(description="A name for readers.")
+    source: Text = Field(description="The survey, cohort or paper, in words.")
+    population: Text = Field(description="Whom it describes.")
+    inclusion: Texts = Field(default=(), description="In words. A survey's criteria stand in.")
+    exclusion: Texts = Field(default=(), description="In words.")
+    years: Annotated[tuple[int, int], AfterValidator(_in_order)] | None = Field(
+        default=None, description="[first, last] of data collection."
+    )
+    modality: Text | None = Field(default=None, description="How the outcome was measured.")
+    scale: Text | None = Field(
+        default=None, description="The scale or event. Needed unless `group_by` is `scale`."
+    )
     scale_aliases: Texts = Field(default=(), description="Other names of the same scale.")
-    unit: Text
-    conversions: dict[Text, Conversion] = {}
-    time_point: Literal["baseline", "endpoint", "both"]
-    change_to_endpoint: ChangeToEndpoint | None = None
-    better: Better
-    sensitivity: Sensitivity | None = None
-    mcid: Mcid | None = None
+    unit: Text = Field(description="Of the mean and SD. Not needed for a risk.")
+    horizon: Text | None = Field(
+        default=None, description="Makes the anchor a risk over this time, such as `8 weeks`."
+    )
+    conversions: dict[Text, Conversion] = Field(
+        default={}, description="For each other unit, how it becomes the anchor's."
+    )
+    time_point: Literal["baseline", "endpoint", "both"] = Field(
+        description="When in a trial it holds. Not needed for a risk."
+    )
+    change_to_endpoint: ChangeToEndpoint | None = Field(
+        default=None, description="Lets a baseline anchor serve at the endpoint."
+    )
+    better: Better = Field(description="Which direction of the outcome is good.")
+    sensitivity: Sensitivity | None = Field(
+        default=None, description="Ranges to vary the anchor over, in place of computed ones."
+    )
+    mcid: Mcid | None = Field(default=None, description="The minimal important difference.")
     internal: bool = Field(default=False, description="Pooled from trials' control arms.")
     independent: bool | None = Field(default=None, description="Of the trials it is used with.")
-    trial_eligible: bool | None = Field(default=None, description="Represents that population.")
-    simulated: bool = False
-    citation: Text | None = None
-    licence: Text | None = None
-    notes: Texts = ()
+    trial_eligible: bool | None = Field(
+        default=None, description="Whether it describes people eligible for the trials."
+    )
+    simulated: bool = Field(default=False, description="Labels it so wherever it is shown.")
+    citation: Text | None = Field(default=None, description="Credit for the data.")
+    licence: Text | None = Field(default=None, description="The data's terms of use.")
+    notes: Texts = Field(default=(), description="Shown with its provenance.")
     compare_with: Name | None = Field(default=None, description="An anchor to audit it against.")
-    group_by: Text | None = Field(default=None, description="A column of the trial table.")
-    groups: dict[Label, Group] = {}
-    cited: tuple[CitedFigure, ...] = ()
-    survey: Survey | None = None
-    control_arms: ControlArms | None = None
+    group_by: Text | None = Field(
+        default=None, description="`scale`, `stratum` or a covariate: one value for each group."
+    )
+    groups: dict[Label, Group] = Field(default={}, description="Settings of each group.")
+    cited: tuple[CitedValue, ...] = Field(default=(), description="Build from published values.")
+    survey: Survey | None = Field(default=None, description="Build from survey microdata.")
+    control_arms: ControlArms | None = Field(
+        default=None, description="Build from a literature's control arms."
+    )
+
+    @property
+    def is_risk(self) -> bool:
+        return self.horizon is not None
 
     @property
     def kind(self) -> Kind:
@@ -172,13 +225,13 @@ class Recipe(Spec):
 
     @property
     def all_inclusion(self) -> tuple[str, ...]:
-        """As stated, or else a survey's criteria."""
+        """The stated inclusion criteria, or else the labels of a survey's."""
         criteria = self.survey.criteria if self.survey else ()
         return self.inclusion or tuple(criterion.label for criterion in criteria)
 
     def recipe_digest(self) -> str:
-        """Comments, layout, key order and keys left at their defaults do not count."""
-        keys = set(Recipe.model_fields)
+        """Return the recipe's SHA-256, ignoring layout, format and keys left at their defaults."""
+        keys = set(Recipe.model_fields) - {"format"}
         return content_sha256(self.model_dump(mode="json", include=keys, exclude_defaults=True))
 
     @model_validator(mode="before")
@@ -187,6 +240,37 @@ class Recipe(Spec):
         if isinstance(keys, dict) and (keys.get("control_arms") or keys.get("internal") is True):
             return {**keys, "internal": True, "independent": keys.get("independent") or False}
         return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _describe_a_risk(cls, keys: object) -> object:
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("horizon"):
+            return {"unit": RISK_UNIT, "time_point": "endpoint", **keys}
+        cited = keys.get("cited")
+        if isinstance(cited, list) and any(isinstance(c, dict) and c.get("risk") for c in cited):
+            raise ValueError("a `risk` needs the time that it covers, such as `horizon: 8 weeks`")
+        return keys
+
+    @model_validator(mode="after")
+    def _is_all_risks_or_all_means(self) -> Self:
+        if any((value.risk is not None) != self.is_risk for value in self.cited):
+            raise ValueError("`horizon` and a `risk` on every cited value go together")
+        if self.control_arms and (self.control_arms.sd is None) != self.is_risk:
+            raise ValueError("give `control_arms.sd` for a mean, or `horizon` for a risk")
+        if not self.is_risk:
+            return self
+        if self.conversions or self.time_point == "baseline":
+            raise ValueError("a risk has no `conversions` and no baseline")
+        for part in (self, *self.groups.values()):
+            if (ranges := part.sensitivity) and (
+                ranges.sd or not all(0 < end < 1 for end in ranges.mean or ())
+            ):
+                raise ValueError("the `sensitivity` of a risk is `mean: [low, high]`, in 0 to 1")
+            if part.mcid and (part.mcid.up_to or part.mcid.value) >= 1:
+                raise ValueError("the `mcid` of a risk is a risk difference, such as 0.05")
+        return self
 
     @model_validator(mode="after")
     def _has_one_construction(self) -> Self:
@@ -198,8 +282,8 @@ class Recipe(Spec):
             raise ValueError("control arms are pooled at one `time_point`: baseline or endpoint")
         if self.change_to_endpoint and self.time_point != "baseline":
             raise ValueError("`change_to_endpoint` needs `time_point: baseline`")
-        labels = [figure.group for figure in self.cited]
-        if any(labels.count(figure.group) > 1 and not figure.citation for figure in self.cited):
+        labels = [value.group for value in self.cited]
+        if any(labels.count(value.group) > 1 and not value.citation for value in self.cited):
             raise ValueError("each of several pooled figures under `cited` needs its `citation`")
         return self
 
@@ -210,7 +294,7 @@ class Recipe(Spec):
         if self.scale is None and self.scale_aliases:
             raise ValueError("`scale_aliases` needs a single `scale`")
         grouped = self.group_by is not None
-        if any((figure.group is not None) != grouped for figure in self.cited):
+        if any((value.group is not None) != grouped for value in self.cited):
             raise ValueError("`group_by` and a `group` on every cited figure go together")
         if self.survey and (self.survey.group is not None) != grouped:
             raise ValueError("`group_by` and `survey.group` go together")

@@ -1,7 +1,7 @@
 """`anchors/<name>/v<N>.json`: a recipe with the figures built from it, sealed by a hash."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Final, Self
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from refanchor_data.anchors.recipe import Mcid, Recipe, Sensitivity
 from refanchor_data.io.files import content_sha256, package_version
 from refanchor_data.io.specs import Name, Spec
 
+FORMAT: Final = 2
 _UNSEALED = "0" * 64
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
@@ -68,9 +69,12 @@ class Share(Spec):
 
 
 class SurveyDetail(Spec):
-    strata: int
-    psus: int
-    psus_with_members: int
+    """A survey with replicate weights has `replicates`, and no counts of strata or PSUs."""
+
+    strata: int | None = None
+    psus: int | None = None
+    psus_with_members: int | None = None
+    replicates: int | None = None
     degrees_of_freedom: int
     population_size: Rounded = Field(description="The sum of the weights.")
     attrition: tuple[AttritionStep, ...]
@@ -94,8 +98,18 @@ class ArmCounts(Spec):
     unpublished_contrasts: int = 0
 
 
-class Figure(Spec):
-    """The untreated outcome of one group, or of the whole anchor, in the anchor's unit."""
+class PostedArms(Spec):
+    """The registry snapshot whose posted control arms were pooled."""
+
+    snapshot: str
+    data_date: str
+
+
+class AnchorValue(Spec):
+    """The untreated outcome of one group, or of the whole anchor, in the anchor's unit.
+
+    For a risk, `mean` is the risk and `sd` is √(risk × (1 − risk)).
+    """
 
     group: str | None = None
     mean: Rounded
@@ -112,32 +126,49 @@ class Figure(Spec):
 
 @dataclass(frozen=True)
 class Construction:
-    figures: tuple[Figure, ...]
+    """What building a recipe gave, before it is released.
+
+    `remarks` are warnings. `corrections` are those remarks that tell of a reading which format 1
+    releases may predate. `errors` stop a new release, and only warn about an existing one.
+    """
+
+    values: tuple[AnchorValue, ...]
     reweighting: str | None
     inputs: tuple[Input, ...] = ()
     remarks: tuple[str, ...] = ()
+    corrections: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
+    posted: PostedArms | None = None
 
 
 class Release(Recipe):
-    """Holds its whole recipe, so it can be audited and rebuilt after the YAML has moved on."""
+    """One version of an anchor. `figures` holds its value for each group.
+
+    It includes its whole recipe, so it can be audited and rebuilt after the YAML has changed.
+    """
 
     name: Name
     version: int = Field(ge=1)
-    figures: tuple[Figure, ...] = Field(min_length=1)
+    figures: tuple[AnchorValue, ...] = Field(min_length=1)
     reweighting: str | None = None
     remarks: tuple[str, ...] = Field(default=(), description="What the build had to point out.")
     inputs: tuple[Input, ...] = ()
+    posted: PostedArms | None = None
     recipe_sha256: Sha256
     package_version: str
     sha256: Sha256
 
     @classmethod
     def sealed(cls, name: str, version: int, recipe: Recipe, built: Construction) -> Self:
+        replicated = recipe.survey and recipe.survey.replicate_weights
+        # Format 1 wherever it suffices, so that earlier versions of the package can read it.
+        needs_format_2 = recipe.is_risk or replicated or built.posted
         release = cls(
-            **dict(recipe),
+            **dict(recipe) | {"format": FORMAT if needs_format_2 else 1},
+            posted=built.posted,
             name=name,
             version=version,
-            figures=built.figures,
+            figures=built.values,
             reweighting=built.reweighting,
             remarks=built.remarks,
             inputs=built.inputs,
@@ -160,7 +191,7 @@ class Release(Recipe):
         return self.sha256 == self.content_digest()
 
     def content_digest(self) -> str:
-        """Defaults are left out, so a key that a later version adds leaves old hashes valid."""
+        """Return the SHA-256. Defaults are left out, so keys added later keep old hashes valid."""
         content = self.model_dump(mode="json", exclude={"sha256"}, exclude_defaults=True)
         return content_sha256(content)
 
@@ -172,7 +203,7 @@ class Release(Recipe):
 
 
 def json_schema(kind: str) -> dict[str, Any]:
-    """`kind` is `release` or `recipe`."""
+    """Return the JSON Schema of a `release` or a `recipe`."""
     schema = (Release if kind == "release" else Recipe).model_json_schema()
     if kind == "recipe":
         _allow_short_forms(schema)
@@ -185,6 +216,9 @@ def _allow_short_forms(schema: dict[str, Any]) -> None:
     for model in (schema, *models.values()):
         for name, field in model.get("properties", {}).items():
             model["properties"][name] = _widened(field)
+    for key in ("unit", "time_point"):
+        schema["required"].remove(key)
+    schema["anyOf"] = [{"required": ["unit", "time_point"]}, {"required": ["horizon"]}]
     models["Source"] = {"anyOf": [{"type": "string"}, models["Source"]]}
 
 

@@ -1,98 +1,22 @@
-"""The `anchors/` folder of a project: its recipes, their source files and their releases."""
+"""The `anchors/` folder of a project: its recipes and their releases."""
 
-import hashlib
 import json
 import re
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from refanchor_data.anchors.fields import RecipeProblem
 from refanchor_data.anchors.recipe import Recipe
-from refanchor_data.anchors.release import Release
+from refanchor_data.anchors.release import FORMAT, Release
 from refanchor_data.errors import InputError
-from refanchor_data.io.display import some_of
-from refanchor_data.io.files import bundled_folder, json_text, write_text
+from refanchor_data.io.files import bundled_folder, json_text, refuse_newer_format, write_text
 from refanchor_data.io.specs import Name, load_spec
+from refanchor_data.io.yaml_files import yaml_text
 from refanchor_data.project.folders import Folders
-from refanchor_data.project.sources import Source, SourceFile, expected_path, locate
+from refanchor_data.project.sources import Source
 
 RECIPE_FILE = "anchor.yaml"
-
-
-Format = Literal["SAS XPT", "Stata", "Parquet", "workbook", "text"]
-
-_SIGNATURES: dict[bytes, Format] = {
-    b"HEADER RECORD*******LIB": "SAS XPT",
-    b"<stata_dta>": "Stata",
-    b"PAR1": "Parquet",
-    b"PK\x03\x04": "workbook",
-}
-# Stata files before version 13 have no signature.
-_SUFFIXES: dict[str, Format] = {".xpt": "SAS XPT", ".dta": "Stata", ".parquet": "Parquet"}
-
-
-def format_of(path: Path) -> Format:
-    with path.open("rb") as stream:
-        start = stream.read(32)
-    signed = (kind for signature, kind in _SIGNATURES.items() if start.startswith(signature))
-    return next(signed, _SUFFIXES.get(path.suffix.lower(), "text"))
-
-
-def locate_in_project(source: Source, folders: Folders) -> SourceFile:
-    """The verified file. Git may change a text file's line ends, so they are hashed as LF."""
-    path = expected_path(source, folders)
-    # The folder of local copies is the user's own choice; any other path came with the recipe.
-    boundary = folders.downloads if source.url else folders.root
-    if path.is_relative_to(boundary) and not path.resolve().is_relative_to(boundary.resolve()):
-        raise RecipeProblem(
-            f"survey: {source.path} is reached by a link that leaves the project. Copy the file "
-            "into the project.",
-            "sources_intact",
-        )
-    try:
-        file = locate(source, folders)
-    except InputError as error:
-        raise RecipeProblem(f"survey: {error}", "sources_intact") from error
-    if source.sha256 or format_of(path) != "text":
-        return file
-    digest = hashlib.sha256()
-    with path.open("rb") as stream:
-        for line in stream:
-            digest.update(line.replace(b"\r\n", b"\n"))
-    return SourceFile(path, digest.hexdigest())
-
-
-def is_absent(source: Source, folders: Folders) -> bool:
-    return not expected_path(source, folders).is_file()
-
-
-def changed_inputs(release: Release, folders: Folders) -> list[str]:
-    """The files at hand that differ from those the release was built from. A broken pin raises."""
-    recorded = {each.name: each.sha256 for each in release.inputs}
-    return [
-        source.path
-        for source in release.sources
-        if not is_absent(source, folders)
-        and locate_in_project(source, folders).sha256 != recorded.get(source.path)
-    ]
-
-
-def absent_sources_note(release: Release, folders: Folders) -> str | None:
-    """What to tell whoever uses a release whose files are not at hand."""
-    absent = [source for source in release.sources if is_absent(source, folders)]
-    if not absent:
-        return None
-    remedy = "Run `refanchor fetch`" if all(source.url for source in absent) else "Put them back"
-    return (
-        f"The anchor {release.label} is taken as released and was not rebuilt, because these "
-        f"source files are not at hand: {some_of([source.path for source in absent], 3)}. "
-        f"{remedy} to check it against them."
-    )
-
-
 _RELEASE_FILE = re.compile(r"v([1-9][0-9]*)\.json")
 _NAME = TypeAdapter(Name)
 _RESTORE = (
@@ -138,7 +62,7 @@ def versions(folders: Folders, name: str) -> list[int]:
 
 
 def load_recipe(folders: Folders, name: str) -> Recipe:
-    """From the YAML file or, where a release was shared without it, from that release."""
+    """Read a recipe from its YAML or, where a release was shared without it, from that release."""
     require_anchor(folders, name)
     path = recipe_path(folders, name)
     return load_spec(path, Recipe) if path.is_file() else load_release(folders, name).recipe
@@ -154,7 +78,12 @@ def pinned_sources(folders: Folders) -> list[Source]:
 
 
 def load_release(folders: Folders, name: str, version: int | None = None) -> Release:
-    """A version, or the latest, once its hash is verified."""
+    """Return a release of the anchor `name`, with its hash verified. No source is needed.
+
+    `folders` is a project's `.folders`, and `version` is the latest unless given. The release's
+    `figures` hold the mean, SD and SE of each group, in its `unit`. Raises `InputError` if the
+    release is absent or was edited.
+    """
     require_anchor(folders, name)
     released = versions(folders, name)
     if not released:
@@ -198,12 +127,7 @@ def latest_releases(folders: Folders) -> tuple[list[Release], dict[str, str]]:
 def read_release(path: Path) -> Release:
     try:
         document = json.loads(path.read_bytes())
-        stored_format = document.get("format") if isinstance(document, dict) else None
-        if isinstance(stored_format, int) and stored_format > 1:
-            raise InputError(
-                f"{path}: this release has format {stored_format}, which is newer than this "
-                "version of refanchor-data reads. Upgrade the package."
-            )
+        refuse_newer_format(path, document, FORMAT)
         release = Release.model_validate(document)
     except ValidationError as error:
         problem = error.errors()[0]
@@ -224,6 +148,11 @@ def read_release(path: Path) -> Release:
 
 def write_release(folders: Folders, release: Release) -> None:
     write_text(release_path(folders, release.name, release.version), json_text(release.document()))
+
+
+def write_recipe(folders: Folders, name: str, recipe: Recipe) -> None:
+    keys = recipe.model_dump(mode="json", exclude_defaults=True)
+    write_text(recipe_path(folders, name), yaml_text(keys))
 
 
 def copy_shipped(name: str, folders: Folders) -> Release:

@@ -1,6 +1,7 @@
 """The `survey` section of a recipe."""
 
 import math
+import re
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from pathlib import PureWindowsPath
@@ -9,13 +10,15 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from refanchor_data.anchors.expressions import Expression, names_in
-from refanchor_data.anchors.fields import Label, Text, one_or_many
+from refanchor_data.anchors.fields import Label, Positive, Text, one_or_many
 from refanchor_data.io.grid import TableLayout
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.sources import Source
 
 CYCLE_COLUMN = "cycle"
+MAX_REPLICATES = 2000
 _MARGIN_TOLERANCE = 1e-6
+_NUMBERED_RANGE = re.compile(r"(\w*?)([0-9]{1,4}) ?\.\. ?\1([0-9]{1,4})")
 
 
 def _inside_the_project(source: Source) -> Source:
@@ -47,14 +50,14 @@ Margin = Annotated[dict[Label, Annotated[float, Field(gt=0)]], AfterValidator(_s
 class Cycle(Spec):
     """One round of a survey. Its first file has a row per person; the others are joined to it."""
 
-    name: Label
-    files: tuple[SurveyFile, ...] = Field(min_length=1)
+    name: Label = Field(description="Expressions read it as `cycle`.")
+    files: tuple[SurveyFile, ...] = Field(min_length=1, description="As `survey.files`.")
     rename: dict[str, str] = Field(default={}, description="Name in the file: name in the recipe.")
 
 
 class Criterion(Spec):
-    label: Text
-    keep: Expression
+    label: Text = Field(description="Shown in the count of people lost at each step.")
+    keep: Expression = Field(description="A condition. People with no answer are excluded.")
 
 
 class Raking(Spec):
@@ -62,29 +65,100 @@ class Raking(Spec):
     citation: Text = Field(description="Where the margins come from.")
 
 
+class ReplicateWeights(Spec):
+    """Columns of alternative weights, from whose spread a survey's SEs are computed."""
+
+    columns: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = Field(
+        description="Their names, or a range such as `rep1..rep80`."
+    )
+    method: Literal["brr", "fay", "jk1", "jk2", "jkn", "bootstrap", "successive_difference"] = (
+        Field(description="As the survey's documentation names it; jk is jackknife.")
+    )
+    fay: float | None = Field(default=None, gt=0, lt=1, description="Fay's coefficient, for `fay`.")
+    multipliers: Positive | tuple[Positive, ...] | None = Field(
+        default=None,
+        description="Of the squared deviations: one for all, or one each. Needed for `jkn`.",
+    )
+    centre: Literal["replicates", "estimate"] = Field(
+        default="replicates", description="Deviations are from their mean, or the full estimate."
+    )
+    factors: bool = Field(default=False, description="The columns multiply `weight`.")
+
+    @property
+    def names(self) -> list[str]:
+        """Every column, with ranges written out."""
+        names = []
+        for entry in self.columns:
+            if match := _NUMBERED_RANGE.fullmatch(entry):
+                stem, first, last = match.groups()
+                names += [f"{stem}{n:0{len(first)}}" for n in range(int(first), int(last) + 1)]
+            else:
+                names.append(entry)
+        return names
+
+    @model_validator(mode="before")
+    @classmethod
+    def _need_a_method(cls, value: object) -> object:
+        if isinstance(value, str | list):
+            raise ValueError(
+                "the SE depends on how the replicates were made, so write `{columns: [...], "
+                "method: M}`, where M is brr, fay, jk1, jk2, jkn, bootstrap or "
+                "successive_difference"
+            )
+        return value
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        count = len(self.names)
+        if not 2 <= count <= MAX_REPLICATES or len(set(self.names)) < count:
+            raise ValueError(f"name from 2 to {MAX_REPLICATES} `columns`, each once")
+        if (self.fay is None) == (self.method == "fay"):
+            raise ValueError("`method: fay` and its coefficient, such as `fay: 0.5`, go together")
+        if self.method == "jkn" and self.multipliers is None:
+            raise ValueError(
+                "`jkn` needs `multipliers`: (n - 1)/n for a replicate whose stratum has n PSUs"
+            )
+        if isinstance(self.multipliers, tuple) and len(self.multipliers) != count:
+            raise ValueError(f"give one number for `multipliers`, or {count}: one for each column")
+        return self
+
+
 Criteria = Annotated[tuple[Criterion, ...], Field(max_length=100)]
 
 
 class Survey(Spec):
-    files: tuple[SurveyFile, ...] = Field(default=(), description="The files of a single cycle.")
-    cycles: tuple[Cycle, ...] = ()
-    join_on: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = ()
+    files: tuple[SurveyFile, ...] = Field(
+        default=(), description="XPT, Stata, Parquet, CSV or Excel. The first has a row a person."
+    )
+    cycles: tuple[Cycle, ...] = Field(default=(), description="Rounds to stack, instead of files.")
+    join_on: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = Field(
+        default=(), description="The columns that identify a person."
+    )
     layout: TableLayout = Field(default=TableLayout(), description="Of CSV files and workbooks.")
     missing: dict[str, tuple[float | str, ...]] = Field(
         default={}, description="Column: the codes that mean no answer."
     )
-    derive: dict[str, Expression] = Field(default={}, max_length=200)
-    outcome: Expression
-    weight: Expression | None = None
-    strata: Annotated[tuple[Expression, ...], BeforeValidator(one_or_many)] = ()
-    psu: Expression | None = None
-    single_psu: Literal["stop", "centre"] = "stop"
-    criteria: Criteria = ()
+    derive: dict[str, Expression] = Field(
+        default={}, max_length=200, description="New variables, in any order."
+    )
+    outcome: Expression = Field(description="In the anchor's unit. For a risk, a condition.")
+    weight: Expression | None = Field(default=None, description="The design weight.")
+    strata: Annotated[tuple[Expression, ...], BeforeValidator(one_or_many)] = Field(
+        default=(), description="The sampling strata."
+    )
+    psu: Expression | None = Field(default=None, description="The cluster, within its stratum.")
+    single_psu: Literal["stop", "centre"] = Field(
+        default="stop", description="For a stratum with one PSU; `centre` uses the overall mean."
+    )
+    replicate_weights: ReplicateWeights | None = Field(
+        default=None, description="For the SE, in place of `strata` and `psu`."
+    )
+    criteria: Criteria = Field(default=(), description="Who is in the population, in order.")
     alternatives: dict[Label, Criteria] = Field(
         default={}, max_length=50, description="Other definitions of the population."
     )
     group: Expression | None = Field(default=None, description="Each person's group label.")
-    rake: Raking | None = None
+    rake: Raking | None = Field(default=None, description="Reweight to the trials' composition.")
     describe: dict[Label, Expression] = Field(
         default={}, max_length=50, description="Conditions whose weighted share is reported."
     )
@@ -100,6 +174,8 @@ class Survey(Spec):
         paths = [source.path for source in self.sources]
         if repeated := sorted({path for path in paths if paths.count(path) > 1}):
             raise ValueError(f"{repeated[0]} is listed twice; list each file once")
+        if self.replicate_weights and (self.strata or self.psu or not self.weight):
+            raise ValueError("`replicate_weights` needs `weight`, and replaces `strata` and `psu`")
         self.derivation_order()
         return self
 
@@ -125,6 +201,7 @@ class Survey(Spec):
     def columns_needed(self) -> set[str]:
         names = {name for expression in self._expressions() for name in names_in(expression)}
         names |= self.rake.margins.keys() if self.rake else set()
+        names |= set(self.replicate_weights.names if self.replicate_weights else ())
         built_in = {CYCLE_COLUMN} if self.cycles else set()
         return (names - self.derive.keys() - built_in) | {*self.join_on, *self.missing}
 

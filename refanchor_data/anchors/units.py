@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from pydantic import Field
+
 from refanchor_data.anchors.fields import Positive
 from refanchor_data.io.cells import folded
 from refanchor_data.io.specs import Spec
@@ -23,16 +25,16 @@ _SAME_CONVERSION = 0.005
 
 
 class Conversion(Spec):
-    """A value in the other unit is `offset + factor * value` in the anchor's."""
+    """Takes a value in another unit to the anchor's unit, as `offset + factor * value`."""
 
-    factor: Positive
-    offset: float = 0.0
+    factor: Positive = Field(description="Multiplies a value in the other unit.")
+    offset: float = Field(default=0.0, description="Is then added.")
 
     def level_in_other_unit(self, level: float) -> float:
         return (level - self.offset) / self.factor
 
     def size_in_other_unit(self, size: float) -> float:
-        """Of a difference or an SD, which no offset moves."""
+        """Convert a difference or an SD, to which the offset does not apply."""
         return size / self.factor
 
     def is_close_to(self, other: "Conversion") -> bool:
@@ -60,12 +62,15 @@ def unit_key(unit: str) -> str:
 
 
 def scale_key(scale: str) -> str:
-    """HAM-D-17 and hamd17 are one scale."""
+    """Return a key under which spellings such as HAM-D-17 and hamd17 are equal."""
     return re.sub(r"[\s_\-]+", "", folded(scale))
 
 
 def known_conversions(unit: str, scale_names: Iterable[str]) -> dict[str, Conversion]:
-    """Into `unit`, by `unit_key`. They check and suggest a declaration, and never replace one."""
+    """Return the conversions into `unit` that we know, by the other unit's `unit_key`.
+
+    They serve to check and suggest a recipe's own, and are never applied undeclared.
+    """
     own = unit_key(unit)
     is_hba1c = any(_HBA1C.search(scale_key(name)) for name in scale_names)
     family = _TO_HBA1C_PERCENT if is_hba1c else _TO_SECONDS

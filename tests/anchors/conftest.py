@@ -64,12 +64,13 @@ class Workspace:
     def survey(self, people, **keys):
         return self.build(survey=self.survey_keys(people, **keys))
 
-    def literature(self, columns, covariates=(), **outcome):
+    def literature(self, columns, covariates=(), measure=None, **outcome):
         self.table("data/trials.csv", columns)
         self.spec["literatures"]["trials"] = {
             "source": "data/trials.csv",
             "outcome": {"name": "Score", "unit": "points", "better": "lower", **outcome},
             "covariates": list(covariates),
+            **_given({"measure": measure}),
         }
         self.write("refanchor.yaml", yaml.safe_dump(self.spec))
         return load_literature("trials", self.project.spec.literatures["trials"], self.folders)

@@ -3,9 +3,15 @@ import csv
 import numpy as np
 import pytest
 
-from refanchor_data.anchors.matching import anchor_for, anchored_contrasts
+from estimation.settings import Specification
+from refanchor_data.anchors.matching import match_literature
 
 BY_SCALE = {"scale": None, "group_by": "scale"}
+
+
+def anchor_for(release, literature, include_unpublished=False, **settings):
+    keys = {"include_unpublished": include_unpublished}
+    return match_literature(release, literature, Specification(**settings), **keys).matched
 
 
 @pytest.fixture
@@ -85,7 +91,7 @@ def test_the_bootstrap_rebuilds_only_an_anchor_of_the_rows_it_draws(workspace, a
     own = anchor_for(published, literature)
     assert (own.anchor.pooled_by, own.anchor.se) == ("contrasts", None)
     assert own.internal and own.independent is None
-    assert anchored_contrasts(published, literature).anchor_group == [
+    assert match_literature(published, literature, Specification()).groups == [
         *["Short"] * 3,
         "Long",
         "Long",

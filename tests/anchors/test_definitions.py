@@ -2,7 +2,7 @@ import dagster as dg
 import pytest
 
 from pipelines.defs.anchors import AUDIT_JOB, anchor_definitions
-from pipelines.defs.keys import anchor_key, trials_key
+from pipelines.defs.keys import UNPREFIXED
 from pipelines.defs.trials import trials_definitions
 from refanchor_data.anchors import store
 
@@ -18,7 +18,9 @@ def audit(workspace):
 
 def checks(run, name):
     evaluations = run.get_asset_check_evaluations()
-    return {each.check_name: each for each in evaluations if each.asset_key == anchor_key(name)}
+    return {
+        each.check_name: each for each in evaluations if each.asset_key == UNPREFIXED.anchor(name)
+    }
 
 
 def made(run):
@@ -101,4 +103,4 @@ def test_only_pooled_arms_depend_on_trials(workspace, trials):
     workspace.recipe(cited=CITED)
     workspace.recipe("pooled", control_arms={"literature": "trials", "sd": 6})
     ours, pooled, _ = anchor_definitions(workspace.project).assets
-    assert (ours.dependency_keys, pooled.dependency_keys) == (set(), {trials_key("trials")})
+    assert (ours.dependency_keys, pooled.dependency_keys) == (set(), {UNPREFIXED.trials("trials")})

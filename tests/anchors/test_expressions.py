@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from refanchor_data.anchors.expressions import Variables, names_in
-from refanchor_data.anchors.fields import RecipeProblem
+from refanchor_data.anchors.fields import RecipeError
 
 COLUMNS = {
     "x": pl.Series([1.0, 4.0, None]),
@@ -72,7 +72,7 @@ def test_any_expression_gives_a_column_or_a_message(expressions):
             continue
         try:
             assert len(values(expression)) == 3
-        except RecipeProblem as problem:
+        except RecipeError as problem:
             assert str(problem).startswith("key: ")
 
 

@@ -1,10 +1,16 @@
 import pytest
 
+from estimation.settings import Specification
 from refanchor_data.anchors import store
-from refanchor_data.anchors.matching import MatchedAnchor, anchor_for, anchored_contrasts
+from refanchor_data.anchors.matching import MatchedAnchor, match_literature
 
 CITED = [{"mean": 20, "sd": 6, "se": 0.5}]
 SLEEP = {"name": "Sleep", "scale": "TST", "better": "higher"}
+
+
+def anchor_for(release, literature, include_unpublished=False, **settings):
+    keys = {"include_unpublished": include_unpublished}
+    return match_literature(release, literature, Specification(**settings), **keys).matched
 
 
 def scaled(trials, factor):
@@ -72,7 +78,7 @@ def test_one_trial_in_another_unit_is_named(workspace, trials):
         shipped("nhanes_sleep_time"), workspace.literature(trials, **SLEEP, unit="min")
     )
     (doubt,) = matched.doubts
-    assert "Trial 7 is out of scale" in doubt and doubt in matched.notes
+    assert "Trial 7' is out of scale" in doubt and doubt in matched.notes
 
 
 def test_a_standard_error_given_as_the_sd_is_doubted(workspace, trials):
@@ -126,7 +132,10 @@ def test_an_anchor_varies_by_a_category_with_a_range_for_each(workspace, trials,
     matched = anchor_for(release, literature)
     assert matched.anchor.mean == {"clinic": 22, "community": 18}
     assert matched.mean_range == {"clinic": (21, 23), "community": (17, 19)}
-    assert anchored_contrasts(release, literature).anchor_group == ["clinic", "community"] * 20
+    assert (
+        match_literature(release, literature, Specification()).groups
+        == ["clinic", "community"] * 20
+    )
     for value, expected in (("Prison", "no figure for setting = Prison"), ("", "missing for")):
         trials["setting"][3] = value
         message = refusal(anchor_for, release, workspace.literature(trials, covariates=["setting"]))
@@ -140,4 +149,4 @@ def test_a_band_includes_its_lower_end_only(workspace, trials):
         groups={"young": {"band": {"below": 45}}, "old": {"band": {"at_least": 45}}},
     )
     literature = workspace.literature(trials | {"age": [44.9, 45] * 20}, covariates=["age"])
-    assert anchored_contrasts(release, literature).anchor_group == ["young", "old"] * 20
+    assert match_literature(release, literature, Specification()).groups == ["young", "old"] * 20

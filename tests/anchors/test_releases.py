@@ -97,7 +97,7 @@ def test_an_edit_with_a_fresh_hash_is_caught_by_the_rebuild(workspace):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [('{"format": 2}', "newer than"), ("{", "not valid JSON"), ("[]", "not a valid release")],
+    [('{"format": 3}', "newer than"), ("{", "not valid JSON"), ("[]", "not a valid release")],
 )
 def test_an_unreadable_release_is_explained(text, expected, workspace, refusal):
     workspace.write("anchors/ours/v1.json", text)

@@ -1,13 +1,13 @@
-"""Weighted moments of a survey domain, their design-based standard error, and raking."""
+"""Weighted moments of a survey domain, their standard error by linearization, and raking."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from refanchor_data.anchors.fields import RecipeProblem
+from refanchor_data.anchors.fields import RecipeError
 from refanchor_data.anchors.release import RakedLevel
 
 MAX_ROUNDS = 5000
@@ -30,7 +30,7 @@ class Design:
         return np.bincount(self.stratum_of_psu)
 
     def standard_error(self, rows: Codes, scores: Floats) -> float:
-        """Of the total of `scores`, with PSUs taken as drawn with replacement in each stratum."""
+        """Return the SE of the total of `scores`, taking PSUs as drawn with replacement."""
         totals = np.bincount(self.psu_of_row[rows], scores, minlength=len(self.stratum_of_psu))
         sizes = self.psus_per_stratum
         # A lone PSU is measured from the overall mean of the scores, which is zero.
@@ -50,7 +50,7 @@ class Moments:
 def moments(
     design: Design, rows: Codes, outcome: Floats, weights: Floats, residuals: Floats | None = None
 ) -> Moments:
-    """`residuals` stand in for deviations from the mean where the weights were calibrated."""
+    """Return the weighted mean and SD, and the mean's SE. Give `residuals` for raked weights."""
     shares = weights / weights.sum()
     mean = float(np.sum(shares * outcome))
     deviations = outcome - mean
@@ -76,6 +76,7 @@ class Raked:
     weights: Floats
     residuals: Floats
     levels: tuple[RakedLevel, ...]
+    rake_again: Callable[[Floats], Floats]
 
 
 def rake(
@@ -85,18 +86,28 @@ def rake(
     targets: Mapping[str, Mapping[str, float]],
     population: str,
 ) -> Raked:
-    """Keeps the sum of the weights. `population` names these people in messages."""
+    """Rake the weights to the target shares, keeping their sum.
+
+    `population` names these people in messages. The result's `rake_again` takes other weights of
+    the same people, such as a replicate's, to the same margins.
+    """
     margins = [_margin(name, labels[name], targets[name], population) for name in sorted(targets)]
     # People with the same levels get the same factor, so the work is done on their cells.
     cells, cell_of_row = np.unique(
         np.column_stack([margin.level_of_row for margin in margins]), axis=0, return_inverse=True
     )
-    before = np.bincount(cell_of_row, weights) / weights.sum()
-    raked = weights * (_fit_cells(cells, before, margins, population) / before)[cell_of_row]
+
+    def to_margins(start: Floats) -> Floats:
+        shares = np.bincount(cell_of_row, start) / start.sum()
+        fitted = _fit_cells(cells, shares, margins, population)
+        factors = np.divide(fitted, shares, out=np.zeros_like(shares), where=shares != 0)
+        return start * factors[cell_of_row]
+
+    before, raked = np.bincount(cell_of_row, weights) / weights.sum(), to_margins(weights)
     cell_means = np.bincount(cell_of_row, weights * outcome) / np.bincount(cell_of_row, weights)
     explained = _explained(cells, before, cell_means)
     levels = [level for margin in margins for level in _levels(margin, weights, raked)]
-    return Raked(raked, outcome - explained[cell_of_row], tuple(levels))
+    return Raked(raked, outcome - explained[cell_of_row], tuple(levels), to_margins)
 
 
 def _margin(
@@ -104,21 +115,21 @@ def _margin(
 ) -> _Margin:
     key = f"survey.rake.margins.{variable}"
     if unknown := labels.null_count():
-        raise RecipeProblem(
+        raise RecipeError(
             f"{key}: {variable} is missing for {unknown} of {population}. Exclude them with the "
             f"criterion `not missing({variable})`, or give them a level with `coalesce`.",
             "raking_converged",
         )
     levels, present = sorted(targets), sorted(labels.unique())
     if empty := [level for level in levels if level not in present]:
-        raise RecipeProblem(
+        raise RecipeError(
             f"{key}: the raking cell {variable} = {empty[0]} is empty, so no weights can give it "
             f"a share of {targets[empty[0]]:g}. The levels in {population} are "
             f"{', '.join(present[:12])}. Merge it with another level, or widen the criteria.",
             "raking_converged",
         )
     if stray := [level for level in present if level not in targets]:
-        raise RecipeProblem(
+        raise RecipeError(
             f"{key}: there is no share for {variable} = {stray[0]}, the level of "
             f"{(labels == stray[0]).sum()} of {population}. Give it one, or exclude them with a "
             "criterion.",
@@ -136,11 +147,18 @@ def _fit_cells(cells: Codes, start: Floats, margins: Sequence[_Margin], populati
         gaps = []
         for levels, margin in zip(cells.T, margins, strict=True):
             reached = np.bincount(levels, shares)
+            if (reached <= 0).any():
+                raise RecipeError(
+                    f"survey.rake: in {population}, a replicate gives no weight to "
+                    f"{margin.variable} = {margin.levels[int(reached.argmin())]}, so it cannot be "
+                    "raked. Merge that level with another.",
+                    "raking_converged",
+                )
             gaps.append(np.abs(reached - margin.targets).max())
             shares *= (margin.targets / reached)[levels]
         if max(gaps) < _TOLERANCE:
             return shares
-    raise RecipeProblem(
+    raise RecipeError(
         f"survey.rake: raking did not converge in {MAX_ROUNDS} rounds; the shares of "
         f"{margins[int(np.argmax(gaps))].variable} are still off by {max(gaps):.2g}. The margins "
         f"contradict each other in {population}, because some combinations of levels are empty. "

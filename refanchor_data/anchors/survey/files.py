@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 import pyreadstat
 
-from refanchor_data.anchors.expressions import Variables, finite, labels_of
-from refanchor_data.anchors.fields import RecipeProblem, label_of
+from refanchor_data.anchors.expressions import Remarks, Variables, finite, labels_of
+from refanchor_data.anchors.fields import RecipeError, label_of
 from refanchor_data.anchors.release import Input
-from refanchor_data.anchors.store import format_of, locate_in_project
+from refanchor_data.anchors.source_files import format_of, locate_in_project
 from refanchor_data.anchors.survey_recipe import CYCLE_COLUMN, Cycle, Survey
 from refanchor_data.errors import InputError
 from refanchor_data.io.cells import Cell, NotANumber, folded, quoted
@@ -23,6 +23,8 @@ from refanchor_data.project.folders import Folders
 from refanchor_data.project.sources import SourceFile
 
 _XPT_RECORD_BYTES = 80
+# pandas reads the zero of an XPT file as 16^-65, about 5.4e-79, and writes it out so.
+_FALSE_ZERO = 1e-70
 
 
 MissingCodes = Sequence[float | str]
@@ -38,12 +40,22 @@ class FileContent:
     keys: dict[str, pl.Series] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    false_zeros: list[str] = field(default_factory=list)
+
+    def add(self, name: str, values: pl.Series, codes: MissingCodes) -> None:
+        """Keep a column, with its false zeros mended and its missing codes blanked."""
+        if values.dtype == pl.Float64:
+            is_false_zero = ((values != 0) & (values.abs() < _FALSE_ZERO)).fill_null(False)
+            if is_false_zero.any():
+                values = values.set(is_false_zero, 0.0)
+                self.false_zeros.append(name)
+        self.columns[name] = _blanked(values, codes)
 
 
 def read_survey_file(
     path: Path, wanted: Mapping[str, MissingCodes], keys: Collection[str], layout: TableLayout
 ) -> FileContent:
-    """Those of the wanted columns that the file has, with their missing codes blanked."""
+    """Read those of the wanted columns that the file has, with their missing codes blanked."""
     kind = format_of(path)
     if kind in ("text", "workbook"):
         return _from_table(read_table(path, layout, expected=wanted), wanted, keys)
@@ -62,7 +74,7 @@ def read_survey_file(
         ) from None
     content = FileContent(names, frame.height)
     for spelled, name in _spellings(names, wanted).items():
-        content.columns[name] = _blanked(_plain(path, frame[spelled]), wanted[name])
+        content.add(name, _plain(path, frame[spelled]), wanted[name])
         if name in keys:
             content.keys[name] = _identifiers(frame[spelled].to_list())
     return content
@@ -110,7 +122,7 @@ def _read_statistical(path: Path, wanted: Collection[str]) -> tuple[list[str], p
 
 
 def _plain(path: Path, values: pl.Series) -> pl.Series:
-    """As numbers, conditions or text."""
+    """Return a column as numbers, conditions or text."""
     if values.dtype == pl.Boolean:
         return values
     if values.dtype == pl.Float32:
@@ -139,7 +151,7 @@ def _from_table(
     content = FileContent(table.header.names, len(table), notes=table.notes)
     for spelled, name in _spellings(table.header.names, wanted).items():
         values, fault = _typed(table, spelled, wanted[name])
-        content.columns[name] = _blanked(values, wanted[name])
+        content.add(name, values, wanted[name])
         if fault:
             content.faults[name] = fault
         if name in keys:
@@ -176,7 +188,7 @@ def _identifiers(values: Sequence[object]) -> pl.Series:
 
 
 def _identifier(value: object) -> str | None:
-    """100000, '100000.0' and R's '1e+05' are one person; no digit of a long number is lost."""
+    """Normalize an id, so that 100000, '100000.0' and '1e+05' match, without losing a digit."""
     text = "" if value is None else label_of(value)
     try:
         number = Decimal(text)
@@ -189,45 +201,45 @@ def _identifier(value: object) -> str | None:
     return str(int(number)) if is_whole and "e" not in text.lower().replace("e+", "") else text
 
 
-@dataclass
-class Assembly:
-    variables: Variables
-    inputs: tuple[Input, ...]
-    remarks: list[str]
-
-
-def assemble(survey: Survey, folders: Folders) -> Assembly:
+def assemble(survey: Survey, folders: Folders) -> tuple[Variables, tuple[Input, ...]]:
+    """Return the columns that a recipe reads, a row a person, and the hashes of their files."""
     found = {source.path: locate_in_project(source, folders) for source in survey.sources}
-    inputs = tuple(Input(name=name, sha256=file.sha256) for name, file in found.items())
-    remarks: list[str] = []
+    remarks = Remarks()
     cycles = [_joined(survey, cycle, found, remarks) for cycle in survey.all_cycles]
     columns = {
-        name: _stacked(name, [cycle.columns[name] for cycle in cycles], remarks)
+        name: _stacked(name, [cycle.columns[name] for cycle in cycles], remarks.warnings)
         for name in sorted(cycles[0].columns)
     }
     faults = {name: fault for cycle in cycles for name, fault in cycle.faults.items()}
-    return Assembly(
-        Variables(columns, sum(cycle.rows for cycle in cycles), faults), inputs, remarks
-    )
+    variables = Variables(columns, sum(cycle.rows for cycle in cycles), faults)
+    variables.remarks = remarks
+    return variables, tuple(Input(name=name, sha256=file.sha256) for name, file in found.items())
 
 
 def _joined(
-    survey: Survey, cycle: Cycle, found: dict[str, SourceFile], remarks: list[str]
+    survey: Survey, cycle: Cycle, found: dict[str, SourceFile], remarks: Remarks
 ) -> Variables:
     files = {source.path: _read(survey, cycle, found[source.path]) for source in cycle.files}
     _require_columns(survey, cycle, files)
     first_path, first = next(iter(files.items()))
     if not first.rows:
-        raise RecipeProblem(f"survey: {first_path} has no rows. Check that it is the right file.")
+        raise RecipeError(f"survey: {first_path} has no rows. Check that it is the right file.")
     people = _keys(survey, first_path, first)
     columns: dict[str, pl.Series] = {}
     faults: dict[str, str] = {}
     for path, content in files.items():
-        remarks += [f"{path}: {note}" for note in content.notes]
+        remarks.warnings += [f"{path}: {note}" for note in content.notes]
+        if content.false_zeros:
+            remarks.corrections.append(
+                f"{path}: values under {_FALSE_ZERO:g} in {some_of(content.false_zeros)} were read "
+                "as 0, which is how pandas writes the zeros of an XPT file."
+            )
         if content is first:
             columns |= content.columns
         else:
-            rows = _matching_rows(people, _keys(survey, path, content), first_path, path, remarks)
+            rows = _matching_rows(
+                people, _keys(survey, path, content), first_path, path, remarks.warnings
+            )
             others = content.columns.keys() - survey.join_on
             columns |= {name: content.columns[name].gather(rows) for name in others}
         faults = content.faults | faults
@@ -257,6 +269,7 @@ def _read(survey: Survey, cycle: Cycle, file: SourceFile) -> FileContent:
         keys={ours[name]: values for name, values in content.keys.items()},
         faults={ours[name]: fault for name, fault in content.faults.items()},
         notes=content.notes,
+        false_zeros=content.false_zeros,
     )
 
 
@@ -266,25 +279,25 @@ def _require_columns(survey: Survey, cycle: Cycle, files: dict[str, FileContent]
         holders = [path for path, content in files.items() if name in content.columns]
         if name in survey.join_on:
             if lacking := [path for path in files if path not in holders]:
-                raise RecipeProblem(
+                raise RecipeError(
                     f"survey.join_on: {lacking[0]} has no column {name}."
                     f"{suggestion(name, files[lacking[0]].names)} Every file needs it."
                 )
         elif not holders:
             renaming = " If this cycle calls it otherwise, use `rename`." if survey.cycles else ""
-            raise RecipeProblem(
+            raise RecipeError(
                 f"survey: {name} is not derived, and is no column of {', '.join(files)}."
                 f"{suggestion(name, [*names, *survey.derive])} Text goes in quotes.{renaming} "
                 f"The columns are {some_of(names, 20)}."
             )
         elif len(holders) > 1:
-            raise RecipeProblem(
+            raise RecipeError(
                 f"survey: the column {name} is in both {holders[0]} and {holders[1]}. Remove it "
                 "from one of them, or add it to `join_on` if they agree."
             )
     made = [*survey.derive, *([CYCLE_COLUMN] if survey.cycles else [])]
     if taken := sorted(set(made) & set(names)):
-        raise RecipeProblem(
+        raise RecipeError(
             f"survey: {taken[0]} is both made by the recipe and a column of "
             f"{', '.join(source.path for source in cycle.files)}. Give the derived variable "
             "another name, or `rename` the column."
@@ -295,12 +308,12 @@ def _keys(survey: Survey, path: str, content: FileContent) -> pl.DataFrame:
     keys = pl.DataFrame({str(at): content.keys[name] for at, name in enumerate(survey.join_on)})
     shown = ", ".join(survey.join_on)
     if unnamed := keys.height - keys.drop_nulls().height:
-        raise RecipeProblem(
+        raise RecipeError(
             f"survey.join_on: {path} has no {shown} on {counted(unnamed, 'row')}. Fill it in, or "
             "remove them."
         )
     if survey.join_on and (repeated := keys.filter(keys.is_duplicated())).height:
-        raise RecipeProblem(
+        raise RecipeError(
             f"survey.join_on: {path} has several rows with {shown} = {', '.join(repeated.row(0))}, "
             "which would count that person more than once. Reduce it to one row a person."
         )
@@ -313,7 +326,7 @@ def _matching_rows(
     numbered = keys.with_row_index("row")
     rows = people.join(numbered, on=people.columns, how="left", maintain_order="left")["row"]
     if not rows.count():
-        raise RecipeProblem(
+        raise RecipeError(
             f"survey.join_on: nobody in {path} is in {first_path}. Check that both files are of "
             "the same cycle."
         )

@@ -50,7 +50,7 @@ def test_an_anchor_in_another_unit_is_refused(table, refanchor):
     in_hours = ["--anchor-mean", 0.4, "--anchor-sd", 0.13, "--better", "lower"]
     outcome = refanchor("fit", table, *in_hours, "--registry", "150/300")
     assert (outcome.exit_code, outcome.stdout) == (2, "")
-    assert "in the table's unit" in outcome.stderr
+    assert "both are in one unit" in outcome.stderr
 
 
 def test_the_seed_alone_decides_the_interval(table, refanchor):

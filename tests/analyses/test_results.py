@@ -1,14 +1,12 @@
 import json
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 from refanchor_data.analyses.run import anchor_impact, compute_result
-from refanchor_data.analyses.store import cited_snapshots, history_path
+from refanchor_data.analyses.store import history_path
 from refanchor_data.api import (
     InputError,
     build_anchor,
@@ -16,13 +14,10 @@ from refanchor_data.api import (
     load_release,
     read_result,
     run_analysis,
-    write_report,
 )
 from refanchor_data.demo.world import write_demo_data
 from refanchor_data.project.analysis import Overrides
 from refanchor_data.report.publish import publish_report, publish_result
-
-STORED = Path(__file__).parents[1] / "stored_formats" / "v1" / "project"
 
 
 def publish(folder):
@@ -64,8 +59,7 @@ def test_an_old_result_rebuilds_after_every_input_has_moved_on(world, refanchor)
     new = publish(world)
     folders = load_project(world).folders
     assert (old.anchor.version, new.anchor.version) == (1, 2)
-    assert cited_snapshots(folders) == {old.provenance.snapshot, new.provenance.snapshot}
-    assert len(cited_snapshots(folders)) == 2
+    assert old.provenance.snapshot != new.provenance.snapshot
 
     path = history_path(folders, "demo", old.provenance.id)
     rebuilt = json.loads(refanchor("rebuild", path, "--json").stdout)
@@ -140,28 +134,15 @@ def test_rival_results_leave_a_report_that_matches_the_current_one(world):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"format": 2}', "Upgrade"),
+        ('{"format": 3}', "Upgrade"),
         ('{"format": 1}', "not a valid result"),
         ("{", "not valid JSON"),
     ],
 )
-def test_an_unreadable_result_is_named_and_stops_pruning(content, cause, world):
+def test_an_unreadable_result_is_named(content, cause, world):
     path = world / "results" / "demo" / "estimate.json"
     path.parent.mkdir(parents=True)
     path.write_text(content)
     with pytest.raises(InputError, match=cause) as refusal:
-        cited_snapshots(load_project(world).folders)
+        read_result(path)
     assert str(path) in str(refusal.value)
-
-
-@pytest.mark.parametrize("name", ["reported", "declined"])
-def test_a_project_and_result_of_format_1_still_open_whole(name, tmp_path, refanchor):
-    folder = shutil.copytree(STORED, tmp_path / "project")
-    path = folder / f"{name}.json"
-    result = read_result(path)
-    assert result.status == name
-    assert result.model_dump(mode="json", exclude_unset=True) == json.loads(path.read_bytes())
-    assert load_project(folder).spec.analyses[name] == result.spec
-    assert result.title in write_report(result, tmp_path).read_text(encoding="utf-8")
-    refanchor("snapshot", "refresh", "--project", folder)
-    assert refanchor("rebuild", path, "--project", folder).exit_code == 0
