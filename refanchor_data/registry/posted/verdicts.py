@@ -2,18 +2,20 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from estimation.data import MeasureName
 from refanchor_data.project.decisions import Decision
 from refanchor_data.project.outcome import OutcomeDefinition
+from refanchor_data.registry.posted.records import PostedTable, Record, Row
 from refanchor_data.registry.snapshots import Snapshot
+from refanchor_data.trials.arms import Arm
 from refanchor_data.trials.literature import Contrast
 
 Status = Literal["accepted", "review", "refused"]
 
 
-@dataclass(frozen=True)
-class Reason:
+class Reason(NamedTuple):
     """A doubt or a refusal. `code` names its kind, for programs; `text` is for people."""
 
     code: str
@@ -21,25 +23,63 @@ class Reason:
 
 
 @dataclass(frozen=True)
+class Taken:
+    """The row that a trial's contrasts come from, and its arms by their position in the table."""
+
+    table: PostedTable
+    row: Row
+    weeks: float | None
+    unit: str
+    arms: dict[int, Arm]
+
+
+@dataclass(frozen=True)
 class PostedTrial:
+    """One trial's verdict. In review it has contrasts too, which no fit may use.
+
+    `notes` say what was done that needs no decision. `decision` is the user's, if it still
+    stands; it does for as long as the trial has the same `fingerprint`.
+    """
+
     nct_id: str
-    title: str | None
     status: Status
     reasons: tuple[Reason, ...] = ()
-    outcome_id: int | None = None
     contrasts: tuple[Contrast, ...] = ()
+    notes: tuple[str, ...] = ()
+    record: Record | None = None
+    taken: Taken | None = None
     fingerprint: str | None = None
     decision: Decision | None = None
+
+    @property
+    def title(self) -> str | None:
+        return self.record.title if self.record else None
+
+    @property
+    def outcome_id(self) -> int | None:
+        """AACT's id of the outcome read. It holds within one snapshot only."""
+        return self.taken.table.id if self.taken else None
 
 
 @dataclass(frozen=True)
 class PostedResults:
+    """Every trial asked about. The arms of accepted trials are all in `unit`."""
+
     outcome: OutcomeDefinition
-    measure: str
+    measure: MeasureName
     unit: str
     snapshot: Snapshot
     trials: tuple[PostedTrial, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def counts(self) -> Counter[Status]:
         return Counter(trial.status for trial in self.trials)
+
+    @property
+    def contrasts(self) -> tuple[Contrast, ...]:
+        """Those of the accepted trials."""
+        return tuple(each for trial in self.having("accepted") for each in trial.contrasts)
+
+    def having(self, status: Status) -> list[PostedTrial]:
+        return [trial for trial in self.trials if trial.status == status]

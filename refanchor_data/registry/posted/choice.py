@@ -1,0 +1,258 @@
+"""Chooses one row among a trial's candidates, and says when another would have done as well.
+
+In order, it prefers: a control; no doubt about what the row holds; the usual unit; a primary
+outcome; the definition's `prefer`; the time of the trial's primary outcome; the plainest title;
+the last time point up to the primary one; the main analysis; the most participants.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from refanchor_data.io.display import some_of
+from refanchor_data.project.outcome import OutcomeDefinition
+from refanchor_data.registry.posted.figures import kind_of
+from refanchor_data.registry.posted.groups import (
+    Comparison,
+    compare_groups,
+    find_group,
+    switches_later,
+)
+from refanchor_data.registry.posted.matching import Candidate, Matcher, is_negated
+from refanchor_data.registry.posted.norms import Norms
+from refanchor_data.registry.posted.records import Record
+from refanchor_data.registry.posted.verdicts import Reason
+from refanchor_data.registry.posted.wording import (
+    PERCENT_CHANGE,
+    is_same_time,
+    pattern,
+    read_label,
+    time_of,
+)
+
+_SAFETY = pattern(r"adverse|safety|\bt?e?aes?\b|discontinu|tolerab")
+_FOLLOW_UP = pattern(r"follow[- /]?up|wash-?out|off[- ](drug|treatment)")
+_LATER_PERIOD = pattern(
+    r"extension|open[- ]label|(?<!early )(?<!or )(?<!premature )(withdrawal|discontinuation)"
+    r"|rebound|taper|(maintenance|continuation) (phase|period)"
+    r"|from (week|month|day) ([2-9]|\d\d)\d*\W+(to|at|and|until)\b"
+)
+_SIDE_ANALYSIS = pattern(r"interim|per[- ]protocol|\bpps?\b|sensitivity|observed|\boc\b|unadjusted")
+_SUBGROUP_SHARE = 0.8
+_RARE_UNIT = 0.1
+# Two readings that differ by less than this many SEs are the same for a meta-analysis.
+_SAME_SES = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """A candidate row with its control. `doubts` are about what the row holds."""
+
+    candidate: Candidate
+    comparison: Comparison
+    words: frozenset[str]
+    doubts: tuple[Reason, ...]
+
+
+def find_options(record: Record, matcher: Matcher, norms: Norms) -> list[Option] | Reason:
+    """Return the rows that could give contrasts, or the reason to refuse the trial."""
+    outcome = matcher.outcome
+    found = [
+        each
+        for table in record.tables
+        for each in matcher.candidates(table)
+        if each.kind == norms.kind and not each.is_baseline
+        if each.marks <= norms.marks or not norms.is_informed
+        if not (each.kind == "binary" and is_negated(each.label))
+    ]
+    if not found:
+        return _nothing_found(record, norms)
+    if outcome.weeks:
+        first, last = outcome.weeks
+        found = [each for each in found if first <= round(each.weeks or first, 1) <= last]
+        if not found:
+            return Reason("outside_window", f"No time point is from {first:g} to {last:g} weeks.")
+    if all(len(each.table.groups) == 1 for each in found):
+        return Reason("single_arm", "The outcome is posted for one group.")
+    found = [each for each in found if len(each.figures) > 1]
+    if not found:
+        needs = "an n" if norms.kind == "binary" else "an n and an SD, SE or confidence interval"
+        return Reason("no_usable_figures", f"No row gives two groups a value with {needs}.")
+
+    compare = cache(lambda table, filled: compare_groups(record, table, filled, outcome))
+    comparisons = [compare(each.table, tuple(each.figures)) for each in found]
+    controlled = [pair for pair in zip(found, comparisons, strict=True) if pair[1].controls]
+    if not controlled:
+        return comparisons[0].reasons[0]
+    return [
+        Option(each, comparison, each.words - norms.words, _doubts(record, each, comparison, norms))
+        for each, comparison in controlled
+    ]
+
+
+def _nothing_found(record: Record, norms: Norms) -> Reason:
+    if not record.tables:
+        return Reason("no_outcome", "No posted outcome or row has a matching title.")
+    wanted = "means" if norms.kind == "continuous" else "participants with the event"
+    if all(kind_of(table) != norms.kind for table in record.tables):
+        forms = {f"{table.statistic or 'no figures'} ({table.units})" for table in record.tables}
+        text = f"The outcome is posted as {some_of(sorted(forms), 3)}, and not as {wanted}."
+        return Reason("no_usable_figures", text)
+    text = f"The matching {wanted} are of a baseline, or of a part or function of the outcome."
+    return Reason("no_outcome", text)
+
+
+def _doubts(
+    record: Record, candidate: Candidate, comparison: Comparison, norms: Norms
+) -> tuple[Reason, ...]:
+    table, doubts = candidate.table, []
+    if candidate.marks - norms.marks:
+        doubts.append(Reason("other_quantity", "This may be a part or a function of the outcome."))
+    if candidate.is_unclear:
+        text = "The table has rows of several things, and no label marks one as the outcome."
+        doubts.append(Reason("unclear_row", text))
+    if norms.is_informed and norms.units.get(candidate.unit, 0) < _RARE_UNIT and candidate.factor == 1:
+        text = f"Few trials post this outcome in '{table.units}', so it may be another quantity."
+        doubts.append(Reason("rare_unit", text))
+    if (candidate.title.is_subgroup or candidate.label.is_subgroup) and not _has_everyone(
+        record, candidate, comparison
+    ):
+        doubts.append(Reason("subgroup", "This seems to be a subgroup of the trial."))
+    if found := _LATER_PERIOD.search(f"{candidate.title.rest}; {candidate.label.rest}"):
+        text = f"'{found[0]}' suggests a period after the randomized comparison."
+        doubts.append(Reason("later_period", text))
+    return tuple(doubts)
+
+
+def _has_everyone(record: Record, candidate: Candidate, comparison: Comparison) -> bool:
+    control = min(comparison.controls.values())
+    at = find_group(candidate.table.groups[control].title, record.baseline_groups)
+    randomized = None if at is None else record.baseline_groups[at].n
+    return bool(randomized and candidate.figures[control].n >= _SUBGROUP_SHARE * randomized)
+
+
+def primary_times(record: Record) -> list[float]:
+    """Return the weeks at which the primary outcomes of efficacy end, earliest first."""
+    times = (
+        time_of(title, frame)
+        for title, frame in record.primaries
+        if not (_SAFETY.search(title) or _FOLLOW_UP.search(title))
+    )
+    return sorted({time for time in times if time})
+
+
+def choose(
+    record: Record, options: Sequence[Option], outcome: OutcomeDefinition, norms: Norms
+) -> tuple[Option, list[Reason]]:
+    """Return the best option, and the doubts about preferring it to the others."""
+    primary = primary_times(record)
+    wordings = {option.words for option in options if not option.doubts}
+
+    def standing(option: Option) -> tuple[float, ...]:
+        """Options that tie on this are equally the outcome."""
+        candidate = option.candidate
+        preferred = [bool(re.search(each, candidate.text, re.IGNORECASE)) for each in outcome.prefer]
+        return (
+            len(option.doubts),
+            candidate.unit == PERCENT_CHANGE != outcome.unit,
+            candidate.unit != outcome.unit and -norms.units.get(candidate.unit, 0),
+            candidate.table.rank,
+            [*preferred, True].index(True),
+            bool(_FOLLOW_UP.search(candidate.text)),
+            not _is_among(candidate.weeks, primary),
+            any(words < option.words for words in wordings),
+            *_lateness(candidate.weeks, primary),
+        )
+
+    def detail(option: Option) -> tuple[float, ...]:
+        candidate, label = option.candidate, option.candidate.label.label
+        return (
+            len(option.comparison.reasons),
+            bool(_SIDE_ANALYSIS.search(candidate.text)),
+            len(option.words),
+            not candidate.table.analyses,
+            not label.is_change,
+            not candidate.says_change,
+            not label.is_end,
+            -sum(figures.n for figures in candidate.figures.values()),
+        )
+
+    standings = {option: standing(option) for option in options}
+    least = min(standings.values())
+    best, *rivals = sorted((each for each in options if standings[each] == least), key=detail)
+    doubts = _doubt_rivals(best, rivals) + _doubt_time(record, best, options, primary)
+    if outcome.weeks and best.candidate.weeks is None:
+        doubts.append(Reason("time_point", "The time point could not be read."))
+    return best, doubts
+
+
+def _is_among(weeks: float | None, times: Sequence[float]) -> bool:
+    return weeks is not None and any(is_same_time(weeks, time) for time in times)
+
+
+def _lateness(weeks: float | None, primary: Sequence[float]) -> tuple[float, float]:
+    if weeks is None:
+        return 2, 0
+    if _is_among(weeks, primary):
+        # Day 169 and Week 24 must tie.
+        return 0, -max(time for time in primary if is_same_time(weeks, time))
+    return (1, weeks) if primary and weeks > primary[-1] else (0, -weeks)
+
+
+def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
+    """Another analysis of the same thing is no rival, unless nothing tells the two apart."""
+    own = best.candidate
+    for rival in rivals:
+        other = rival.candidate
+        is_twin = other.text == own.text and other.table.time_frame == own.table.time_frame
+        if (is_twin or rival.words != best.words) and _differ(best, rival):
+            if _SIDE_ANALYSIS.search(other.text) and not _SIDE_ANALYSIS.search(own.text):
+                continue
+            name = other.row.label if other.table is own.table else other.text.strip()
+            return [Reason("several_outcomes", f"'{name}' fits as well, and has other figures.")]
+    return []
+
+
+def _differ(first: Option, second: Option) -> bool:
+    ours, theirs = _differences(first), _differences(second)
+    return ours.keys() != theirs.keys() or any(
+        abs(difference - theirs[title][0]) > _SAME_SES * se for title, (difference, se) in ours.items()
+    )
+
+
+def _differences(option: Option) -> dict[str, tuple[float, float]]:
+    """Each treated group's difference from its control, with the SE (0 for events)."""
+    candidate, found = option.candidate, {}
+    for treated, control in option.comparison.controls.items():
+        one, other = candidate.figures[treated], candidate.figures[control]
+        se = math.sqrt((one.sd or 0) ** 2 / one.n + (other.sd or 0) ** 2 / other.n)
+        found[candidate.table.groups[treated].title] = (one.value - other.value, se)
+    return found
+
+
+def _doubt_time(
+    record: Record, best: Option, options: Sequence[Option], primary: Sequence[float]
+) -> list[Reason]:
+    candidate, weeks = best.candidate, best.candidate.weeks
+    titles = [candidate.table.groups[at].title for at in best.comparison.controls.values()]
+    is_late = weeks is None or not primary or (weeks > primary[0] and not _is_among(weeks, primary[:1]))
+    elsewhere = [group.title for group in record.baseline_groups] + [arm[0] for arm in record.arms]
+    switching = next(filter(switches_later, titles), None)
+    if switching is None and weeks and primary and weeks > primary[-1]:
+        switching = next(filter(switches_later, elsewhere), None)
+    is_extension = "extension" in record.title.lower() or "extension" in candidate.table.time_frame.lower()
+    if switching and (is_late or is_extension):
+        text = f"'{switching}' may have switched to a treatment by this time."
+        return [Reason("switched_control", text)]
+    alike = [each.candidate for each in options if each.words == best.words and not each.doubts]
+    later = [each for each in alike if (each.weeks or 0) > (weeks or 0)]
+    if _is_among(weeks, primary):
+        later = []
+    if weeks is None:
+        later = [each for each in alike if each.table is candidate.table and each.weeks]
+    if later and not read_label(candidate.text).is_end:
+        text = f"A later time point is posted too ('{later[-1].text.strip()}'); neither is primary."
+        return [Reason("time_point", text)]
+    return []
