@@ -13,6 +13,7 @@ from refanchor_data.trials.arms import Arm
 from refanchor_data.trials.literature import Contrast
 
 Status = Literal["accepted", "review", "refused"]
+STATUSES: tuple[Status, ...] = ("review", "accepted", "refused")
 
 
 class Reason(NamedTuple):
