@@ -63,7 +63,8 @@ def grade(trial: PostedTrial, rows: Sequence[Label]) -> str:
     expected = sorted((float(row["effect"]), float(row["se"])) for row in rows)
     found = sorted((contrast.effect, contrast.se) for contrast in trial.contrasts)
     is_same = len(found) == len(expected) and all(
-        abs(ours[0] - effect) <= _EFFECT_TOLERANCE_SES * se and abs(ours[1] / se - 1) <= _SE_TOLERANCE
+        abs(ours[0] - effect) <= _EFFECT_TOLERANCE_SES * se
+        and abs(ours[1] / se - 1) <= _SE_TOLERANCE
         for ours, (effect, se) in zip(found, expected, strict=True)
     )
     return "right" if is_same else "wrong"
@@ -81,7 +82,9 @@ def score(
     return [
         (grade(trial, own[trial.nct_id]), trial, own[trial.nct_id][0])
         for outcome, own in asked.items()
-        for trial in extract_trials(snapshot, own, OutcomeDefinition.model_validate_json(outcome)).trials
+        for trial in extract_trials(
+            snapshot, own, OutcomeDefinition.model_validate_json(outcome)
+        ).trials
     ]
 
 

@@ -69,7 +69,7 @@ class ExtractOptions:
         definition = find_outcome(self.outcome)
         if better not in (None, definition.better):
             raise click.UsageError(
-                f"--better {better} contradicts {self.outcome}, where {definition.better} is better."
+                f"--better {better} contradicts the definition, which says {definition.better}."
             )
         return definition
 

@@ -42,6 +42,7 @@ _LATER_PERIOD = pattern(
 _SIDE_ANALYSIS = pattern(r"interim|per[- ]protocol|\bpps?\b|sensitivity|observed|\boc\b|unadjusted")
 _SUBGROUP_SHARE = 0.8
 _RARE_UNIT = 0.1
+_ONSET_WEEKS = 3
 # Two readings that differ by less than this many SEs are the same for a meta-analysis.
 _SAME_SES = 0.2
 
@@ -87,7 +88,12 @@ def find_options(record: Record, matcher: Matcher, norms: Norms) -> list[Option]
     if not controlled:
         return comparisons[0].reasons[0]
     return [
-        Option(each, comparison, each.words - norms.words, _doubts(record, each, comparison, norms))
+        Option(
+            each,
+            comparison,
+            each.words - norms.words,
+            _doubts(record, each, comparison, outcome, norms),
+        )
         for each, comparison in controlled
     ]
 
@@ -105,7 +111,11 @@ def _nothing_found(record: Record, norms: Norms) -> Reason:
 
 
 def _doubts(
-    record: Record, candidate: Candidate, comparison: Comparison, norms: Norms
+    record: Record,
+    candidate: Candidate,
+    comparison: Comparison,
+    outcome: OutcomeDefinition,
+    norms: Norms,
 ) -> tuple[Reason, ...]:
     table, doubts = candidate.table, []
     if candidate.marks - norms.marks:
@@ -113,7 +123,11 @@ def _doubts(
     if candidate.is_unclear:
         text = "The table has rows of several things, and no label marks one as the outcome."
         doubts.append(Reason("unclear_row", text))
-    if norms.is_informed and norms.units.get(candidate.unit, 0) < _RARE_UNIT and candidate.factor == 1:
+    if (
+        norms.is_informed
+        and norms.units.get(candidate.unit, 0) < _RARE_UNIT
+        and candidate.unit not in (outcome.unit, PERCENT_CHANGE)
+    ):
         text = f"Few trials post this outcome in '{table.units}', so it may be another quantity."
         doubts.append(Reason("rare_unit", text))
     if (candidate.title.is_subgroup or candidate.label.is_subgroup) and not _has_everyone(
@@ -147,17 +161,25 @@ def choose(
     record: Record, options: Sequence[Option], outcome: OutcomeDefinition, norms: Norms
 ) -> tuple[Option, list[Reason]]:
     """Return the best option, and the doubts about preferring it to the others."""
-    primary = primary_times(record)
+    primary, doubts = primary_times(record), []
+    last = max(option.candidate.weeks or 0 for option in options)
+    is_primary = any(option.candidate.table.rank == 0 for option in options)
+    if primary and not is_primary and primary[-1] < min(_ONSET_WEEKS, last / 2):
+        text = "The trial's primary time point is early, so the last one was taken instead."
+        primary, doubts = [], [Reason("time_point", text)]
     wordings = {option.words for option in options if not option.doubts}
 
     def standing(option: Option) -> tuple[float, ...]:
         """Options that tie on this are equally the outcome."""
         candidate = option.candidate
-        preferred = [bool(re.search(each, candidate.text, re.IGNORECASE)) for each in outcome.prefer]
+        preferred = [
+            bool(re.search(each, candidate.text, re.IGNORECASE)) for each in outcome.prefer
+        ]
         return (
             len(option.doubts),
             candidate.unit == PERCENT_CHANGE != outcome.unit,
-            candidate.unit != outcome.unit and -norms.units.get(candidate.unit, 0),
+            candidate.unit != outcome.unit,
+            -norms.units.get(candidate.unit, 0),
             candidate.table.rank,
             [*preferred, True].index(True),
             bool(_FOLLOW_UP.search(candidate.text)),
@@ -182,7 +204,7 @@ def choose(
     standings = {option: standing(option) for option in options}
     least = min(standings.values())
     best, *rivals = sorted((each for each in options if standings[each] == least), key=detail)
-    doubts = _doubt_rivals(best, rivals) + _doubt_time(record, best, options, primary)
+    doubts += _doubt_rivals(best, rivals) + _doubt_time(record, best, options, primary)
     if outcome.weeks and best.candidate.weeks is None:
         doubts.append(Reason("time_point", "The time point could not be read."))
     return best, doubts
@@ -218,7 +240,8 @@ def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
 def _differ(first: Option, second: Option) -> bool:
     ours, theirs = _differences(first), _differences(second)
     return ours.keys() != theirs.keys() or any(
-        abs(difference - theirs[title][0]) > _SAME_SES * se for title, (difference, se) in ours.items()
+        abs(difference - theirs[title][0]) > _SAME_SES * se
+        for title, (difference, se) in ours.items()
     )
 
 
@@ -237,12 +260,16 @@ def _doubt_time(
 ) -> list[Reason]:
     candidate, weeks = best.candidate, best.candidate.weeks
     titles = [candidate.table.groups[at].title for at in best.comparison.controls.values()]
-    is_late = weeks is None or not primary or (weeks > primary[0] and not _is_among(weeks, primary[:1]))
+    is_late = (
+        weeks is None or not primary or (weeks > primary[0] and not _is_among(weeks, primary[:1]))
+    )
     elsewhere = [group.title for group in record.baseline_groups] + [arm[0] for arm in record.arms]
     switching = next(filter(switches_later, titles), None)
     if switching is None and weeks and primary and weeks > primary[-1]:
         switching = next(filter(switches_later, elsewhere), None)
-    is_extension = "extension" in record.title.lower() or "extension" in candidate.table.time_frame.lower()
+    is_extension = (
+        "extension" in record.title.lower() or "extension" in candidate.table.time_frame.lower()
+    )
     if switching and (is_late or is_extension):
         text = f"'{switching}' may have switched to a treatment by this time."
         return [Reason("switched_control", text)]

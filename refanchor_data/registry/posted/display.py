@@ -98,7 +98,9 @@ def reasons_text(trial: PostedTrial) -> str:
 def decision_sheet(results: PostedResults) -> str:
     """Return a CSV row to fill in for each trial in review."""
     waiting = results.having("review")
-    return undecided_sheet((each.nct_id, str(each.fingerprint), reasons_text(each)) for each in waiting)
+    return undecided_sheet(
+        (each.nct_id, str(each.fingerprint), reasons_text(each)) for each in waiting
+    )
 
 
 def effect_unit(results: PostedResults) -> str:
@@ -121,14 +123,22 @@ def results_text(results: PostedResults, most: int = 20) -> str:
     parts = [f"{results.outcome.label}. {summary_line(results)}"]
     if contrasts:
         rows = [
-            [each.trial, (each.treated_arm or "")[:36], (each.control_arm or "")[:24], each.effect, each.se]
+            [
+                each.trial,
+                (each.treated_arm or "")[:36],
+                (each.control_arm or "")[:24],
+                each.effect,
+                each.se,
+            ]
             for each in contrasts[:most]
         ]
         table = Table(["Trial", "Treated", "Control", "Effect", "SE"], rows)
         heading = f"Accepted, as a {effect_unit(results)}; positive is benefit:"
         parts.append(f"{heading}\n{table.as_text()}{_more(len(contrasts) - most)}")
     if waiting:
-        table = Table(["In review", "Why"], [[each.nct_id, reasons_text(each)] for each in waiting[:most]])
+        table = Table(
+            ["In review", "Why"], [[each.nct_id, reasons_text(each)] for each in waiting[:most]]
+        )
         parts.append(table.as_text() + _more(len(waiting) - most))
     refused = results.having("refused")
     if len(refused) > most:

@@ -27,15 +27,17 @@ from refanchor_data.registry.posted.wording import PERCENT_CHANGE, pattern, read
 _RANDOMIZED = pattern(r"(?<!non)(?<!non-)randomi[sz]ed")
 _CROSSOVER = pattern(r"cross[- ]?over")
 _WITHDRAWAL = pattern(
-    r"(randomi[sz]ed|controlled|blind),? (\w+ )?(withdrawal|discontinuation)|withdrawal (study|trial|design)"
-    r"|(prevent\w*|delay\w*) (of )?(\w+ ){0,2}(relapse|recurrence)|(relapse|recurrence)[- ]prevention"
-    r"|maintenance of (\w+ )?(effect|efficacy|response|remission)|time to (\w+ ){0,2}(relapse|recurrence)"
+    r"(randomi[sz]ed|controlled|blind),? (\w+ )?(withdrawal|discontinuation)"
+    r"|withdrawal (study|trial|design)|(relapse|recurrence)[- ]prevention"
+    r"|(prevent\w*|delay\w*|time to) (of )?(\w+ ){0,2}(relapse|recurrence)"
+    r"|maintenance of (\w+ )?(effect|efficacy|response|remission)"
 )
 _CLUSTER = pattern(r"cluster(ed)?[- ](random|trial|controlled)|group[- ]randomi")
 _NOT_A_DIFFERENCE = pattern(r"ratio|odds|hazard|risk|slope|%|per ?cent|geometric|effect size|cohen")
 _GOOD_EVENT = pattern(r"respon|remi(ss|tt)|achiev|improv|success|attain|reach")
 _LARGEST_SMD = 2.2
 _ODD_RATIO = 3.0
+_ODD_LEVEL = 4.0
 _SUSPECT_RATIO = 2.0
 _IMBALANCE_SES = 4.0
 _MORE_THAN_RANDOMIZED = 1.15
@@ -54,7 +56,9 @@ def doubt_design(record: Record) -> list[Reason]:
     ):
         doubts.append(Reason("allocation", "The trial is not registered as randomized."))
     if record.model == "crossover" or _CROSSOVER.search(record.titles):
-        text = "This is registered as a crossover trial; the SEs assume separate people in each arm."
+        text = (
+            "This is registered as a crossover trial; the SEs assume separate people in each arm."
+        )
         doubts.append(Reason("crossover", text))
     if _WITHDRAWAL.search(" ".join([record.titles, *(title for title, _ in record.primaries)])):
         text = "This seems to be a withdrawal trial, in which the controls were treated at first."
@@ -102,12 +106,21 @@ def _doubt_events(reading: Reading, outcome: OutcomeDefinition) -> Iterator[Reas
             text = f"{own.cell.text} {table.units} is no whole number of the {own.n} analysed."
             yield Reason("events", text)
     values = [own.cell.value or 0 for own in reading.figures.values()]
-    if whole == 100 and 0 < max(values) < 1 and max(own.n for own in reading.figures.values()) < 500:
+    if (
+        whole == 100
+        and 0 < max(values) < 1
+        and max(own.n for own in reading.figures.values()) < 500
+    ):
         yield Reason("events", "These may be proportions, though posted as percentages.")
     if whole == 0 and pattern(r"^(the )?(per ?cent|%)").search(table.title):
         yield Reason("events", "The title says percentage, and the unit says a count.")
     times = {label for row in table.rows if (label := row.label) and any(map(str.isdigit, label))}
-    if whole == 0 and len(times) > 1 and candidate.label.label.times and not has_own_sizes(table, candidate.row):
+    if (
+        whole == 0
+        and len(times) > 1
+        and candidate.label.label.times
+        and not has_own_sizes(table, candidate.row)
+    ):
         yield Reason("sizes", "The table has several time points, and no n for this one.")
     if is_negated(candidate.title):
         yield Reason("doubtful_sign", "The title may count those without the event.")
@@ -134,7 +147,9 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
     if max(sds) > _ODD_RATIO * min(sds):
         yield Reason("unequal_sds", f"The arms' SDs run from {min(sds):.3g} to {max(sds):.3g}.")
     for treated, control in reading.controls.items():
-        smd = MEASURES["smd"].difference(*(_summary(reading.figures[at]) for at in (treated, control)))
+        smd = MEASURES["smd"].difference(
+            *(_summary(reading.figures[at]) for at in (treated, control))
+        )
         if abs(smd.value) > _LARGEST_SMD:
             text = f"The arms differ by {abs(smd.value):.1f} SDs, which is very rare."
             yield Reason("large_effect", text)
@@ -158,7 +173,9 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
         is_explained = (sd < usual) == is_posted_as_sd and ratio > math.sqrt(root_n)
         if ratio > (_SUSPECT_RATIO if is_explained else _ODD_RATIO):
             yield _odd_sd(sd, sd < usual, f"other trials have about {usual:.3g}")
-    elif not own and reading.is_change and min(abs(arm.mean or 0) for arm in arms) > _ODD_RATIO * sd:
+    elif (
+        not own and reading.is_change and min(abs(arm.mean or 0) for arm in arms) > _ODD_RATIO * sd
+    ):
         yield _odd_sd(sd, True, "every arm changed by several times that")
 
 
@@ -178,11 +195,12 @@ def _doubt_levels(reading: Reading, outcome: OutcomeDefinition, norms: Norms) ->
             if abs(mean) > high - low if level is None else not low <= level <= high:
                 text = f"'{arm.name}' would end outside the plausible {low:g} to {high:g}."
                 yield Reason("implausible", text)
-        elif usual and usual > 0 and reading.unit != PERCENT_CHANGE and level is not None:
-            if not usual / (1.5 * _ODD_RATIO) < level < _ODD_RATIO * usual:
-                text = f"'{arm.name}' ends at {level:.3g}, and other trials are near {usual:.3g}."
-                yield Reason("implausible", text)
-        own, control = (reading.baselines.get(at) for at in (position, reading.controls.get(position, -1)))
+        elif usual and level is not None and not 1 / _ODD_LEVEL < level / usual < _ODD_LEVEL:
+            text = f"'{arm.name}' ends at {level:.3g}, and other trials are near {usual:.3g}."
+            yield Reason("implausible", text)
+        own, control = (
+            reading.baselines.get(at) for at in (position, reading.controls.get(position, -1))
+        )
         if own and control:
             se = math.sqrt(own.sd**2 / own.n + control.sd**2 / control.n)
             if abs(own.mean - control.mean) > _IMBALANCE_SES * se:
@@ -216,7 +234,7 @@ def _se_of(analysis: PostedAnalysis, degrees_of_freedom: int) -> float | None:
 def _agrees(analysis: PostedAnalysis, one: Figures, other: Figures) -> bool:
     """No column says which group was subtracted, so only sizes are compared."""
     difference, se = _difference(one, other)
-    slack = max(0.75 * se, 2.01 * (one.cell.rounding + other.cell.rounding), 0.05 * abs(difference))
+    slack = max(se, 2.01 * (one.cell.rounding + other.cell.rounding), 0.05 * abs(difference))
     return abs(abs(analysis.estimate or 0) - abs(difference)) <= slack
 
 
@@ -258,7 +276,9 @@ def _doubt_differences(reading: Reading) -> Iterator[Reason]:
                 text = f"For '{name}' the arms differ by {abs(difference):.3g}, and the posted"
                 yield Reason("analysis", f"{text} analysis gives {estimates[0].estimate:g}.")
         elif not estimates and len(table.rows) == 1 and not candidate.row.is_repeated:
-            yield from _doubt_p_values(name, abs(difference) / se, _analyses(reading, treated, control))
+            yield from _doubt_p_values(
+                name, abs(difference) / se, _analyses(reading, treated, control)
+            )
 
 
 def _is_about_another_thing(
@@ -269,9 +289,10 @@ def _is_about_another_thing(
     own = read_label(candidate.row.label).words
     for row in candidate.table.rows:
         figures = read_row(candidate.table, row, "continuous")
-        if treated in figures and control in figures and read_label(row.label).words != own:
-            if any(_agrees(each, figures[treated], figures[control]) for each in estimates):
-                return True
+        if read_label(row.label).words == own or not figures.keys() >= {treated, control}:
+            continue
+        if any(_agrees(each, figures[treated], figures[control]) for each in estimates):
+            return True
     return False
 
 
@@ -286,7 +307,9 @@ def _doubt_p_values(name: str, z: float, analyses: list[PostedAnalysis]) -> Iter
 
     if analyses and not any(map(fits, analyses)):
         posted = f"{analyses[0].p_modifier or '='} {analyses[0].p:g}"
-        yield Reason("analysis", f"For '{name}' the arms give z = {z:.1f}, but p {posted} is posted.")
+        yield Reason(
+            "analysis", f"For '{name}' the arms give z = {z:.1f}, but p {posted} is posted."
+        )
 
 
 def _doubt_odds_ratios(reading: Reading) -> Iterator[Reason]:
@@ -294,12 +317,16 @@ def _doubt_odds_ratios(reading: Reading) -> Iterator[Reason]:
         return
     for treated, control in reading.controls.items():
         arms = (reading.figures[at] for at in (treated, control))
-        ours = MEASURES["log_or"].difference(*(Summary.of_events(round(each.value), each.n) for each in arms))
+        ours = MEASURES["log_or"].difference(
+            *(Summary.of_events(round(each.value), each.n) for each in arms)
+        )
         posted = [
             each.estimate
             for each in _analyses(reading, treated, control)
             if "odds" in each.statistic.lower() and each.estimate and each.estimate > 0
         ]
-        if posted and all(abs(abs(math.log(each)) - abs(ours.value)) > 2 * ours.se for each in posted):
+        if posted and all(
+            abs(abs(math.log(each)) - abs(ours.value)) > 2 * ours.se for each in posted
+        ):
             text = f"The arms give an odds ratio of {math.exp(ours.value):.3g}, and the posted"
             yield Reason("analysis", f"{text} analysis {posted[0]:g}.")

@@ -64,7 +64,7 @@ def extract_trials(
         decisions or Decisions(),
     )
     trials = tuple(extractor.verdict(each, records.get(each), proposals[each]) for each in asked)
-    warnings = _warnings(trials, outcome, norms, extractor.decisions)
+    warnings = _warnings(trials, outcome, norms, extractor.measure, extractor.decisions)
     return PostedResults(outcome, extractor.measure, extractor.unit, snapshot, trials, warnings)
 
 
@@ -164,10 +164,14 @@ class _Extractor:
                 f"The record, or what is read from it, has changed since your '{decision.decision}'"
                 f". If that still holds, set its fingerprint to {trial.fingerprint}."
             )
-            return replace(trial, status="review", reasons=(Reason("changed", text), *trial.reasons))
+            return replace(
+                trial, status="review", reasons=(Reason("changed", text), *trial.reasons)
+            )
         if decision.decision == "reject":
             reason = Reason("rejected", f"You rejected it: {decision.reason}")
-            return replace(trial, status="refused", reasons=(reason,), contrasts=(), decision=decision)
+            return replace(
+                trial, status="refused", reasons=(reason,), contrasts=(), decision=decision
+            )
         place = f"{self.decisions.place}, {trial.nct_id}"
         if not (trial.record and trial.record.tables):
             raise InputError(f"{place}: there is no posted outcome to accept. Remove the decision.")
@@ -200,7 +204,11 @@ def _fingerprint(trial: PostedTrial) -> str:
 
 
 def _warnings(
-    trials: tuple[PostedTrial, ...], outcome: OutcomeDefinition, norms: Norms, decisions: Decisions
+    trials: tuple[PostedTrial, ...],
+    outcome: OutcomeDefinition,
+    norms: Norms,
+    measure: MeasureName,
+    decisions: Decisions,
 ) -> tuple[str, ...]:
     warnings = []
     is_read = any(trial.taken for trial in trials)
@@ -208,6 +216,12 @@ def _warnings(
         warnings.append(
             f"Under {FEWEST_PEERS} trials in the source post this outcome alike, so SDs could not "
             "be compared between trials. Give a plausible `sd` in an outcome definition."
+        )
+    accepted = [each for trial in trials if trial.status == "accepted" for each in trial.contrasts]
+    if measure == "smd" and len({contrast.is_change for contrast in accepted}) > 1:
+        warnings.append(
+            "Some effects are in SDs of the change from baseline and others in SDs of the endpoint, "
+            "which can differ by a third. The measure md does not depend on either."
         )
     asked = {trial.nct_id for trial in trials}
     idle = [each for each, question in decisions.rows if question == "result" and each not in asked]

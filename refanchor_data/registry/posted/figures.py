@@ -16,7 +16,9 @@ _INTERVAL = re.compile(r"(\d\d(?:\.\d+)?) ?% ?(confidence|ci\b)")
 _PEOPLE = r"participant|subject|patient|people|person|responder|remitter|wom[ae]n|child|individual"
 _SHARE = pattern(r"per ?cent|%|(proportion|fraction)")
 _SHARE_OF_PEOPLE = pattern(rf"^\W*(per ?cent\w*|%|proportion|fraction)\W*(%\W*)?($|.*({_PEOPLE}))")
-_COUNT_OF_PEOPLE = pattern(rf"^((total )?(number|count|no\.?|#) (of )?)?(\w+ )?({_PEOPLE})s?\b(?!-)")
+_COUNT_OF_PEOPLE = pattern(
+    rf"^((total )?(number|count|no\.?|#) (of )?)?(\w+ )?({_PEOPLE})s?\b(?!-)"
+)
 _RATE = pattern(r"\bper (?!cent)|/|year")
 
 

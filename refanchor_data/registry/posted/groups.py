@@ -20,7 +20,9 @@ _LOOSE_CONTROL = pattern(r"\bcontrols?\b|standard\b|\bsoc\b|conventional|^no\b|s
 _NOT_PATIENTS = pattern(r"healthy|volunteer|matched control|historical|\bnormal (control|subj)")
 _ACTIVE_CONTROL = pattern(r"(active|positive|intensive)[- ](\w+ )?control")
 _PLUS = pattern(r"\+|&|\bplus\b|\band\b|\bwith\b|\badd(ed)?[- ](on|to)\b")
-_THEN = pattern(r"(?<![\d\s])\s*/\s*(?!\s|(day|d|kg|ml|week|wk)\b)|→|->|\bthen\b|followed by|switch")
+_THEN = pattern(
+    r"(?<![\d\s])\s*/\s*(?!\s|(day|d|kg|ml|week|wk)\b)|→|->|\bthen\b|followed by|switch"
+)
 _OPEN_LABEL = pattern(r"open[- ]?label|\bol\b|non-?randomi[sz]ed")
 _POOLED = pattern(r"^(total|overall|all)\b|\b(pooled|combined|total)\b|\ball (\w+ )?(doses|groups)")
 _STRATUM = pattern(
@@ -93,7 +95,9 @@ def compare_groups(
         for position, group in treated.items()
     }
     if len(controls) > 1:
-        text = "Several groups are controls. Each treated group was given the one titled most alike."
+        text = (
+            "Several groups are controls. Each treated group was given the one titled most alike."
+        )
         doubts.append(_doubt(text))
     else:
         doubts += _doubt_one_control(record, table, controls[0], treated)
@@ -163,9 +167,15 @@ def _find_controls(
         named_so = [at for at, group in patients.items() if kind.search(_stages(group.title)[0])]
         if plainest := _plainest(named_so, groups, kind):
             return plainest, _doubt_background(plainest, groups, kind)
-    typed = [at for at in patients if _registered_type(record, groups[at].title) in _UNTREATED_TYPES]
+    typed = [
+        at for at in patients if _registered_type(record, groups[at].title) in _UNTREATED_TYPES
+    ]
     loose = [at for at, group in patients.items() if _LOOSE_CONTROL.search(group.title)]
     loose = _plainest(loose, groups, _LOOSE_CONTROL)
+    # Registered arms may be titled "1" and "2", and then say only that there is a control.
+    is_unmatched = not any(_registered_type(record, group.title) for group in groups.values())
+    if is_unmatched and sum(kind in _UNTREATED_TYPES for _, kind in record.arms) == 1:
+        typed = loose
     described = [
         position
         for position, group in patients.items()
@@ -228,7 +238,9 @@ def _is_sum(position: int, groups: Mapping[int, Group]) -> bool:
 
 
 def _is_apart(title: str, control: str) -> bool:
-    return any(kind.search(title) and not kind.search(control) for kind in (_OPEN_LABEL, _NOT_PATIENTS))
+    return any(
+        kind.search(title) and not kind.search(control) for kind in (_OPEN_LABEL, _NOT_PATIENTS)
+    )
 
 
 def _likeness(title: str, control: str) -> int:
@@ -244,6 +256,7 @@ def _doubt_one_control(
 ) -> list[Reason]:
     """Look for signs that some treated groups were not randomized against this control."""
     title = table.groups[control].title
+    smallest = min(group.n or 0 for group in treated.values())
     linked = {control}
     for _ in table.analyses:
         linked |= {at for each in table.analyses if linked & {*each.groups} for at in each.groups}
@@ -253,7 +266,7 @@ def _doubt_one_control(
             problem = f"may belong to another part of the trial than '{title}'"
         elif control in analysed and position in analysed - linked:
             problem = f"is compared by the sponsor with another group, and never with '{title}'"
-        elif _POOLED.search(group.title) and len(treated) > 1:
+        elif _POOLED.search(group.title) and (group.n or 0) > 1.5 * smallest:
             problem = "may pool other groups"
         elif _registered_type(record, group.title) in _UNTREATED_TYPES and len(treated) > 1:
             problem = "is registered as a control too"

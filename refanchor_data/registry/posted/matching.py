@@ -25,7 +25,8 @@ _DERIVED = {
     "ratio": r"\bratios?\b|\bfold\b",
     "logarithm": r"\b(ln|log|log10|logarithm\w*)\b",
     "variability": r"variability|\bvariation|\bsd\b|standard deviation|excursion|fluctuation",
-    "association": r"correlat|slope|coefficient|regression|effect size|\b[zt][- ]scores?|percentile",
+    "association": r"correlat|slope|coefficient|regression|effect size",
+    "rank": r"\b[zt][- ]scores?|percentile",
     "threshold": r"probabilit|responder|remitter|remission|achiev|[<>≤≥]",
 }
 _PART = pattern(
@@ -160,9 +161,7 @@ class Matcher:
                 continue
             # The title may then speak of the other rows, as in "Total and Subscale Scores".
             is_singled_out = not title.mentions or (len(things) > 1 and (is_named or whole))
-            yield self.candidate(
-                table, row, kind, is_singled_out=is_singled_out, is_clear=is_clear
-            )
+            yield self.candidate(table, row, kind, is_singled_out=is_singled_out, is_clear=is_clear)
 
     def candidate(
         self,

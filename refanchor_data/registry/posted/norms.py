@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from estimation.measures import benefit_sign
 from refanchor_data.registry.posted.figures import Kind
-from refanchor_data.registry.posted.matching import Candidate, Matcher
+from refanchor_data.registry.posted.matching import Matcher
 from refanchor_data.registry.posted.records import Record
 
 MOST_PEERS = 150
@@ -73,7 +73,9 @@ def learn_norms(peers: Iterable[Record], matcher: Matcher, kind: Kind | None) ->
             if each.is_baseline:
                 own_levels[each.unit].append(median(values) * each.factor + each.offset)
                 continue
-            own_sds[each.unit, is_change] += [(f.sd or 0) * each.factor for f in each.figures.values()]
+            own_sds[each.unit, is_change] += [
+                (f.sd or 0) * each.factor for f in each.figures.values()
+            ]
             if is_change:
                 own_changes += values
             else:
@@ -85,7 +87,9 @@ def learn_norms(peers: Iterable[Record], matcher: Matcher, kind: Kind | None) ->
     return Norms(
         kind=kind,
         trials=len(by_trial),
-        words=frozenset(word for word, share in words.items() if is_informed and share > _COMMON_WORD),
+        words=frozenset(
+            word for word, share in words.items() if is_informed and share > _COMMON_WORD
+        ),
         marks=marks if is_informed else frozenset(),
         units=_shares({each.unit for each in own} for own in by_trial),
         sds=_typical(sds),

@@ -16,12 +16,14 @@ from refanchor_data.registry.posted.matching import Candidate, Matcher
 from refanchor_data.registry.posted.norms import Norms
 from refanchor_data.registry.posted.records import Record
 from refanchor_data.registry.posted.verdicts import Reason
-from refanchor_data.registry.posted.wording import PERCENT_CHANGE, pattern, read_convention
+from refanchor_data.registry.posted.wording import PERCENT_CHANGE, pattern, read_convention, unit_of
 from refanchor_data.trials.arms import Arm
 
 _FALL = pattern(r"reduc|decreas|\bloss\b|\blost\b|\bdrop\b|\bfall\b|decline|lowering")
 _GAIN = pattern(r"improvement")
-_DESCRIBES_CHANGE = pattern(r"chang\w+ (\w+ ){0,8}from (the )?(baseline|random)|(is|was) the change")
+_DESCRIBES_CHANGE = pattern(
+    r"chang\w+ (\w+ ){0,8}from (the )?(baseline|random)|(is|was) the change"
+)
 # A positive value is taken for a level above this share of the baseline, and a change below that.
 _NEAR_BASELINE = 0.65
 _FAR_BELOW_BASELINE = 0.25
@@ -79,11 +81,14 @@ def read_option(
             reading.unit, reading.scale = unit, corrections.factor
         else:
             reading.scale, offset = candidate.factor, candidate.offset
-        wanted = unit if candidate.unit == PERCENT_CHANGE else reading.unit
+        if candidate.unit == PERCENT_CHANGE and unit == "%" and _is_in_points(reading, norms):
+            reading.unit = unit
+            reading.notes.append("The 'percent change' was read as one in percentage points.")
+        wanted = unit if reading.unit == PERCENT_CHANGE else reading.unit
         reading.baselines = _find_baselines(reading, matcher, norms, wanted, has_true_baseline)
         is_stated = corrections.is_change is not None
         reading.is_change = bool(corrections.is_change) if is_stated else _is_change(reading, norms)
-        if candidate.unit == PERCENT_CHANGE != unit and not corrections.factor:
+        if reading.unit == PERCENT_CHANGE != unit:
             _make_absolute(reading, unit)
         is_reversed = corrections.is_reversed
         if is_reversed is None:
@@ -147,7 +152,9 @@ def _find_baselines(
         baselines = {}
         for position in reading.figures:
             title = chosen.table.groups[position].title
-            at = position if source.table is chosen.table else find_group(title, source.table.groups)
+            at = (
+                position if source.table is chosen.table else find_group(title, source.table.groups)
+            )
             if at is not None and (own := source.figures.get(at)):
                 mean = own.value * source.factor + source.offset
                 baselines[position] = Baseline(mean, (own.sd or 0) * source.factor, own.n)
@@ -191,7 +198,10 @@ def _is_change(reading: Reading, norms: Norms) -> bool:
     is_said = candidate.says_change or "chang" in candidate.table.units.lower()
     if start is None or start <= 0:
         return is_said or (start is None and min(values) < 0)
-    if min(values) + candidate.offset > _NEAR_BASELINE * start and not candidate.label.label.is_change:
+    if (
+        min(values) + candidate.offset > _NEAR_BASELINE * start
+        and not candidate.label.label.is_change
+    ):
         if is_said:
             reading.notes.append("The title says change, but the figures are levels.")
         return False
@@ -204,6 +214,14 @@ def _is_change(reading: Reading, norms: Norms) -> bool:
         reading.notes.append("The figures were read as changes, though the title does not say so.")
         return True
     return False
+
+
+def _is_in_points(reading: Reading, norms: Norms) -> bool:
+    """Where the outcome is itself a percentage, only the SD tells what "percent change" means."""
+    usual = norms.sds.get(("%", True))
+    is_titled_so = unit_of("", reading.candidate.text) == PERCENT_CHANGE
+    sds = [own.sd or 0 for own in reading.figures.values()]
+    return bool(usual and not is_titled_so and max(sds) < 2 * usual)
 
 
 def _make_absolute(reading: Reading, unit: str) -> None:

@@ -239,7 +239,9 @@ def _number(text: str | None) -> float | None:
     if text is None:
         return None
     try:
-        number = float(text.replace(",", "") if "," in text and _THOUSANDS.fullmatch(text) else text)
+        number = float(
+            text.replace(",", "") if "," in text and _THOUSANDS.fullmatch(text) else text
+        )
     except ValueError:
         return None
     return number if math.isfinite(number) else None

@@ -15,8 +15,8 @@ def pattern(text: str) -> re.Pattern[str]:
     return re.compile(text, re.IGNORECASE)
 
 
-_SPELLED = "one two three four five six seven eight nine ten eleven twelve".split()
-_SPELLED_NUMBER = re.compile(rf"\b({'|'.join(_SPELLED)})(?=[- ](?:week|day|month|year))")
+_SPELLED = "one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve"
+_SPELLED_NUMBER = re.compile(rf"\b({_SPELLED})(?=[- ](?:week|day|month|year))")
 _WEEKS = {"w": 1.0, "d": 1 / 7, "n": 1 / 7, "m": 52 / 12, "y": 52.0}
 _PERIOD = r"(weeks?|wks?|days?|nights?|months?|mos?|mths?|years?|yrs?)"
 _NUMBER = r"\d+(?:\.\d+)?"
@@ -41,8 +41,12 @@ _BASELINE = re.compile(
     r"|^pre\b(?![- ]?(dose|meal|break|lunch|din|bronch))|^before( treat| interv|$)|^initial"
     r"|(^|at )randomi[sz]ation|\bentry\b|enrol?ment"
 )
-_SPAN = re.compile(r"(line|bl|ation)\W*(to|and|through|until|vs|minus|&)\b|post[- ]?base|after base")
-_END = re.compile(r"end[- ]?point|\bend\b|final|locf|\blast\b|\beo[ts]\b|post[- ]?(treat|interv|test)")
+_SPAN = re.compile(
+    r"(line|bl|ation)\W*(to|and|through|until|vs|minus|&)\b|post[- ]?base|after base"
+)
+_END = re.compile(
+    r"end[- ]?point|\bend\b|final|locf|\blast\b|\beo[ts]\b|post[- ]?(treat|interv|test)"
+)
 _WORD = re.compile(r"[^\W_]+(?:\.\d+)?|[<>≤≥]")
 _NOISE = re.compile(r"\bvisit \d+|\b\d+[- ]?(?:items?|points?)\b|follow[- /]?up|'s\b")
 _PLAIN_WORDS = """
@@ -82,7 +86,9 @@ class Label(NamedTuple):
 
 @remembered
 def read_label(text: str) -> Label:
-    text = _SPELLED_NUMBER.sub(lambda found: str(_SPELLED.index(found[1]) + 1), text.lower())
+    text = _SPELLED_NUMBER.sub(
+        lambda found: str(_SPELLED.split("|").index(found[1]) + 1), text.lower()
+    )
     sizes = [
         int(size) if size.isdigit() else None
         for found in _SIZES.finditer(text)
@@ -103,7 +109,8 @@ def read_label(text: str) -> Label:
         is_change=is_change,
         is_baseline=not is_change and (at_start or (bool(times) and not any(times))),
         is_end=is_end,
-        words=frozenset(_WORD.findall(_NOISE.sub(" ", rest) if times else _untimed(rest))) - _FILLER,
+        words=frozenset(_WORD.findall(_NOISE.sub(" ", rest) if times else _untimed(rest)))
+        - _FILLER,
     )
 
 
@@ -188,7 +195,7 @@ def _joined(text: str, symbol: str) -> str:
 
 
 _GOOD = r"improv|better|benefi|favou?rabl"
-_BAD = r"wors|deteriorat|more severe|greater (severity|impair)|poorer"
+_BAD = r"wors|deteriorat|more severe|greater (?:severity|impair)|poorer"
 _MEANS = r"[^.;,]{0,60}?\b(?:indicat|represent|mean|denot|reflect|signif|show|impl|=|is|are)"
 _STATEMENT = pattern(
     rf"\b(?:(negative)|(positive)|(higher|greater|larger)|(lower|smaller))\b{_MEANS}"
