@@ -220,8 +220,8 @@ def _warnings(
     accepted = [each for trial in trials if trial.status == "accepted" for each in trial.contrasts]
     if measure == "smd" and len({contrast.is_change for contrast in accepted}) > 1:
         warnings.append(
-            "Some effects are in SDs of the change from baseline and others in SDs of the endpoint, "
-            "which can differ by a third. The measure md does not depend on either."
+            "Some effects are in SDs of the change from baseline and others in SDs of the "
+            "endpoint, which can differ by a third. The measure md does not depend on either."
         )
     asked = {trial.nct_id for trial in trials}
     idle = [each for each, question in decisions.rows if question == "result" and each not in asked]

@@ -28,6 +28,7 @@ _DESCRIBES_CHANGE = pattern(
 _NEAR_BASELINE = 0.65
 _FAR_BELOW_BASELINE = 0.25
 _OFTEN_WORSENS = 0.25
+_CLEAR_SDS = 0.3
 
 
 class Baseline(NamedTuple):
@@ -245,8 +246,13 @@ def _judge_sign(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> b
         return False
     treated = [reading.figures[position] for position in reading.controls]
     sign = benefit_sign(outcome.better)
-    worsening = [-sign * own.value / ((own.sd or 0) / math.sqrt(own.n)) for own in treated]
-    is_worse, is_clear = sum(worsening) > 0, max(worsening) > 2
+    worsening = [-sign * own.value / (own.sd or 1) for own in treated]
+    is_worse = sum(worsening) > 0
+    # A drug's side effects worsen many outcomes a little, as blinded trials routinely report.
+    is_clear = max(worsening) > _CLEAR_SDS or (
+        not reading.record.is_blinded
+        and any(each * math.sqrt(own.n) > 2 for each, own in zip(worsening, treated, strict=True))
+    )
     if stated.is_reversed or stated.good_change not in (None, outcome.better):
         done = "reversed" if is_worse else "kept"
         text = f"The description suggests a change of baseline minus endpoint. Signs were {done}."
