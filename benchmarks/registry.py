@@ -1,80 +1,90 @@
-"""Loading and auditing a simulated registry of AACT's size, against bare tools.
+"""Loading, verifying and auditing a simulated registry of AACT's size, against bare tools.
 
-The generated exports are kept in the temporary folder, so a second run starts at once.
+The generated files (7.5 GB at full size) are kept, so a second run starts at once.
 """
 
 import argparse
 import json
 import os
-import random
+import shutil
 import subprocess
 import sys
 import tempfile
-import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.registry_data import write_large_export, write_large_json
 from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_server
 from refanchor_data.io.display import Table
-from refanchor_data.project.registry import shipped_cohort_names
-from refanchor_data.registry.simulated import AACT_COLUMNS, random_trials, write_export
+from refanchor_data.registry.tables import TABLES
 
-_CACHE = Path(tempfile.gettempdir()) / "refanchor-registry-benchmark"
+_FULL_SIZE = 600_000
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Cost:
     wall: float
     cpu: float
     megabytes: float
 
 
-def cached_export(studies: int) -> Path:
-    path = _CACHE / f"simulated_{studies}.zip"
-    if not path.exists():
-        print(f"Generating {path}", file=sys.stderr)
-        # AACT writes studies in the order that it loaded them, and sorted ids would flatter us.
-        numbers = random.Random(0).sample(range(studies), studies)
-        pairs = zip(random_trials(studies), numbers, strict=True)
-        write_export(path, (replace(trial, nct_id=f"NCT9{n:07d}") for trial, n in pairs))
-    return path
-
-
-def measure(step: str, argument: object, scratch: str | None = None, **variables: str) -> Cost:
-    """Imports are not timed, but count toward memory."""
+def measure(step: str, argument: object, project: Path | None = None, **variables: str) -> Cost:
+    """Run one step in a new process. Imports are not timed, but count toward memory."""
     with tempfile.TemporaryDirectory() as fresh:
-        command = ["-m", "benchmarks.registry_steps", step, str(argument), scratch or fresh]
+        command = ["-m", "benchmarks.registry_steps", step, str(argument), project or fresh]
         output = subprocess.check_output([sys.executable, *command], env=os.environ | variables)
     return Cost(**json.loads(output))
 
 
-def row(label: str, cost: Cost, baseline: Cost | None = None, target: str = "") -> list[str]:
+def row(label: str, cost: Cost, baseline: Cost | None = None) -> list[str]:
     ratios = [""] * 2
     if baseline:
-        ratios = [f"{cost.wall / baseline.wall:.2f}×", f"{cost.cpu / baseline.cpu:.2f}×"]
-    return [label, f"{cost.wall:.2f}", f"{cost.cpu:.2f}", f"{cost.megabytes:.0f}", *ratios, target]
+        ratios = [f"{cost.wall / baseline.wall:.3g}×", f"{cost.cpu / baseline.cpu:.3g}×"]
+    return [label, f"{cost.wall:.3g}", f"{cost.cpu:.3g}", f"{cost.megabytes:.0f}", *ratios]
 
 
-def file_rows(studies: int) -> list[list[str]]:
-    export, tenth = cached_export(studies), cached_export(studies // 10)
-    bare = measure("unzip_and_read", export)
-    with tempfile.TemporaryDirectory() as project:
-        loaded = measure("load_zip", export, project)
-        unchanged = measure("load_zip", export, project)
-        audited = max(measure("audit", name, project) for name in shipped_cohort_names())
-    small = measure("load_zip", tenth)
+def audit_rows(folder: Path, studies: int) -> list[list[str]]:
+    export = write_large_export(folder / "export", studies)
+    bare = measure("bare", export)
+    with tempfile.TemporaryDirectory() as name:
+        project = Path(name)
+        loaded = measure("load", export, project)
+        unchanged = measure("load", export, project)
+        audited = measure("audit", "diabetes", project)
+        verified = measure("verification_in_an_audit", "diabetes", project)
+        in_full = measure("verify_in_full", "", project)
     return [
-        row("Baseline: unzip, then read_csv into a DuckDB file", bare),
-        row("Load the zip, with checks and hash", loaded, bare, "1.5×, 2 GB"),
-        row(f"Load {studies // 10:,} studies, against the full load", small, loaded, "linear"),
-        row("Refresh from the unchanged zip", unchanged),
-        row("Audit, the slowest shipped cohort", audited, target="1 s"),
+        row("Baseline: DuckDB reads the audit's columns into a file", bare),
+        row("Load them, with checks and hash", loaded, bare),
+        row("Refresh from the unchanged export", unchanged),
+        row("Audit the diabetes cohort", audited),
+        row("Verification, as part of that audit", verified, audited),
+        row("Verification in full, once after a file is copied", in_full, audited),
     ]
 
 
-def postgres_rows(studies: int) -> list[list[str]]:
+def results_rows(folder: Path, studies: int) -> list[list[str]]:
+    """The snapshot is left in `folder`/project, for benchmarks that read posted results."""
+    export, project = write_large_export(folder / "export", studies), folder / "project"
+    shutil.rmtree(project / ".refanchor", ignore_errors=True)
+    bare = measure("bare_with_results", export)
+    return [
+        row("Baseline: DuckDB reads those and the result tables", bare),
+        row("Load them, with checks and hash", measure("load_with_results", export, project), bare),
+    ]
+
+
+def json_rows(folder: Path, studies: int) -> list[list[str]]:
+    megabytes = 1000 * studies // _FULL_SIZE
+    download = write_large_json(folder / "ctg-studies.json", megabytes)
+    return [
+        row(f"Load {megabytes:,} MB of JSON, with results", measure("load_with_results", download))
+    ]
+
+
+def postgres_rows(folder: Path, studies: int) -> list[list[str]]:
     with running_server() as server:
-        _fill(server, cached_export(studies))
+        _fill(server, write_large_export(folder / "export", studies))
         url = server.url("aact")
         variables = {
             "PATH": os.pathsep.join([str(server.binaries), os.environ["PATH"]]),
@@ -85,33 +95,49 @@ def postgres_rows(studies: int) -> list[list[str]]:
             measure(step, url, None, **variables) for step in ("psql_copy", "pull", "load_postgres")
         )
     return [
-        row("Baseline: psql copies the same columns", bare),
-        row("Pull from PostgreSQL", pulled, bare, "2×"),
-        row("Pull and load, with checks and hash", loaded, target="2 GB"),
+        row("Baseline: psql copies the audit's columns", bare),
+        row("Pull them from PostgreSQL", pulled, bare),
+        row("Pull and load, with checks and hash", loaded),
     ]
 
 
 def _fill(server: Server, export: Path) -> None:
     server.create_aact("aact")
-    with zipfile.ZipFile(export) as archive, server.connect("aact") as connection:
-        for table in AACT_COLUMNS:
-            statement = f"COPY ctgov.{table} FROM STDIN (FORMAT csv, DELIMITER '|', HEADER)"
-            with archive.open(f"{table}.txt") as rows, connection.cursor().copy(statement) as copy:
+    with server.connect("aact") as connection:
+        for table in TABLES:
+            statement = f"COPY ctgov.{table.name} FROM STDIN (FORMAT csv, DELIMITER '|', HEADER)"
+            with (
+                (export / f"{table.name}.txt").open("rb") as rows,
+                connection.cursor().copy(statement) as copy,
+            ):
                 while chunk := rows.read(1 << 20):
                     copy.write(chunk)
         # Otherwise the first reader would pay for marking every row as committed.
         connection.execute("VACUUM (FREEZE)")
 
 
+_PARTS = {
+    "audit": audit_rows,
+    "results": results_rows,
+    "json": json_rows,
+    "postgres": postgres_rows,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=600_000)
-    parser.add_argument("--only", choices=["files", "postgres"])
+    parser.add_argument("--studies", type=int, default=_FULL_SIZE)
+    parser.add_argument("--only", choices=_PARTS, action="append")
+    parser.add_argument("--folder", type=Path, help="Where the generated files are kept.")
     options = parser.parse_args()
-    rows = [] if options.only == "postgres" else file_rows(options.studies)
-    rows += [] if options.only == "files" else postgres_rows(options.studies)
+    folder = options.folder or Path(tempfile.gettempdir(), f"refanchor-registry-{options.studies}")
+    rows = [
+        each
+        for part in options.only or _PARTS
+        for each in _PARTS[part](folder.resolve(), options.studies)
+    ]
     step = f"Step, {options.studies:,} simulated studies"
-    header = (step, "Wall s", "CPU s", "Peak MB", "Wall ratio", "CPU ratio", "Target")
+    header = (step, "Wall s", "CPU s", "Peak MB", "Wall ratio", "CPU ratio")
     print(Table(header, rows).as_markdown())
 
 

@@ -15,29 +15,65 @@ from refanchor_data.project.folders import Folders
 from refanchor_data.project.registry import CohortSpec, RegistrySpec
 from refanchor_data.registry.audit import audit_in_project
 from refanchor_data.registry.refresh import refresh
+from refanchor_data.registry.snapshots import Snapshot, find_snapshot
 from refanchor_data.registry.sources.postgres import PostgresSource
-from refanchor_data.registry.tables import TABLES
+from refanchor_data.registry.tables import TABLES, Tables, snapshot_tables
 
 
-def unzip_and_read(export: str, scratch: Path) -> None:
-    """The same columns into a DuckDB file, with no checks and no hash."""
-    with zipfile.ZipFile(export) as archive, duckdb.connect(scratch / "bare.duckdb") as connection:
+def _read_bare(export: Path, scratch: Path, tables: Tables) -> None:
+    """Copy the same columns into a DuckDB file, with no cleaning, sorting, checks or hash."""
+    with duckdb.connect(scratch / "bare.duckdb") as connection:
         connection.execute("SET enable_progress_bar = false")
-        for table in TABLES:
-            path = archive.extract(f"{table.name}.txt", scratch)
+        for table in tables:
+            path = export / f"{table.name}.txt"
+            if export.is_file():
+                with zipfile.ZipFile(export) as archive:
+                    path = Path(archive.extract(path.name, scratch))
             connection.execute(
                 f"CREATE TABLE {table.name} AS SELECT {', '.join(table.columns)} "
                 "FROM read_csv(?, delim = '|', quote = '\"', header = true)",
-                [path],
+                [str(path)],
             )
 
 
-def load_zip(export: str, scratch: Path) -> None:
+def bare(export: str, scratch: Path) -> None:
+    _read_bare(Path(export), scratch, TABLES)
+
+
+def bare_with_results(export: str, scratch: Path) -> None:
+    _read_bare(Path(export), scratch, snapshot_tables(results=True))
+
+
+def load(export: str, scratch: Path) -> None:
     refresh(RegistrySpec(path=export), Folders(scratch))
+
+
+def load_with_results(export: str, scratch: Path) -> None:
+    refresh(RegistrySpec(path=export), Folders(scratch), results=True)
 
 
 def audit(cohort: str, scratch: Path) -> None:
     audit_in_project(cohort, CohortSpec.model_validate(cohort), Folders(scratch))
+
+
+def verify_in_full(_: str, scratch: Path) -> None:
+    find_snapshot(Folders(scratch), in_full=True)
+
+
+def verification_in_an_audit(cohort: str, scratch: Path) -> dict[str, float]:
+    """Time `Snapshot.verify` inside an audit, since it is far below the noise between two."""
+    spent = {"wall": 0.0, "cpu": 0.0}
+    verify = Snapshot.verify
+
+    def timed(snapshot: Snapshot, **options: bool) -> None:
+        wall, cpu = time.perf_counter(), time.process_time()
+        verify(snapshot, **options)
+        spent["wall"] += time.perf_counter() - wall
+        spent["cpu"] += time.process_time() - cpu
+
+    Snapshot.verify = timed
+    audit(cohort, scratch)
+    return spent
 
 
 def psql_copy(url: str, scratch: Path) -> None:
@@ -64,15 +100,18 @@ def _cpu_seconds() -> float:
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def _measure(step: Callable[[str, Path], None], argument: str, scratch: Path) -> dict[str, float]:
+def _measure(
+    step: Callable[[str, Path], dict[str, float] | None], argument: str, scratch: Path
+) -> dict[str, float]:
+    """A step that times only a part of itself returns those times."""
     wall, cpu = time.perf_counter(), _cpu_seconds()
-    step(argument, scratch)
+    part = step(argument, scratch)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "wall": time.perf_counter() - wall,
         "cpu": _cpu_seconds() - cpu,
         "megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3),
-    }
+    } | (part or {})
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from itertools import pairwise
+from pathlib import Path
 
 from refanchor_data.errors import InputError
 from refanchor_data.project.folders import Folders
@@ -143,6 +144,7 @@ class Evidence:
     source: Source
     sha256: str
     entries: list[tuple[str, str]]
+    path: Path
 
 
 def read_evidence(cohort: CohortSpec, folders: Folders) -> Evidence | None:
@@ -166,4 +168,4 @@ def read_evidence(cohort: CohortSpec, folders: Folders) -> Evidence | None:
         else:
             entries.add((nct_id, f"{source}: {reference}" if reference else source))
     table.raise_bad_values(label="nct_id")
-    return Evidence(cohort.evidence, file.sha256, sorted(entries))
+    return Evidence(cohort.evidence, file.sha256, sorted(entries), file.path)

@@ -25,9 +25,15 @@ from refanchor_data.registry.tables import snapshot_tables
 
 @dataclass(frozen=True)
 class NamedCohort:
+    """`evidence_path` is where the cohort's evidence table was found, if it has one."""
+
     name: str
     spec: CohortSpec
     evidence: Evidence | None
+
+    @property
+    def evidence_path(self) -> Path | None:
+        return self.evidence.path if self.evidence else None
 
 
 @contextmanager
