@@ -1,8 +1,10 @@
 """The share of trials that an analysis is taken to have, and where that figure came from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from estimation.data import AdjustedRate, Registry
 from refanchor_data.errors import InputError
@@ -14,15 +16,18 @@ from refanchor_data.project.calibration import (
     CitedRate,
     CohortRate,
     NoRate,
+    ReconciledRate,
     RegistryRate,
     TrialCounts,
 )
+from refanchor_data.project.decisions import Decisions
 from refanchor_data.project.file import Project
 from refanchor_data.project.folders import Folders
 from refanchor_data.project.literature import ExtendedSpec
-from refanchor_data.project.registry import CohortSpec, Numerator
+from refanchor_data.project.registry import Numerator
 from refanchor_data.registry.audit import Audit, audit_in_project, trial_strata
 from refanchor_data.registry.coverage import Coverage, SnapshotOrigin
+from refanchor_data.registry.missing.display import UNDECIDED_FILE, doubt_sentence
 from refanchor_data.registry.missing.hand_search import (
     HandSearch,
     read_sheet,
@@ -30,7 +35,9 @@ from refanchor_data.registry.missing.hand_search import (
     unlinked_trials,
 )
 from refanchor_data.registry.missing.ledger import Ledger
+from refanchor_data.registry.missing.project import cohort_of, current_ledger, make_ledger
 from refanchor_data.registry.missing.rates import Links, audited_rate, rate_interval
+from refanchor_data.registry.missing.recovery import recovered_contrasts
 from refanchor_data.trials.literature import Contrast, Literature
 
 _UNADJUSTED = (
@@ -84,15 +91,16 @@ def calibration_for(
     project: Project, spec: AnalysisSpec, literature: Literature
 ) -> Calibration | None:
     """Return the calibration from the snapshots that the project has; None if it names no rate."""
-    rate = spec.calibration
+    rate, folders = spec.calibration, project.folders
     if isinstance(rate, NoRate):
         return None
-    if not isinstance(rate, CohortRate):
-        return _stated(rate)
+    if isinstance(rate, ReconciledRate):
+        ledger = current_ledger(project, spec, rate, literature)
+        return _reconciled(rate, ledger, spec, literature, folders)
     if not isinstance(rate, AuditedRate):
-        raise InputError("a reconciled rate needs the ledger.")
-    folders = project.folders
+        return _stated(rate)
     audit = audit_in_project(rate.cohort, cohort_of(project, rate), folders, rate.snapshot)
+    _refuse_only_results(audit.coverage, audit.only_results)
     search = read_sheet(folders.root / rate.hand_search) if rate.hand_search else None
     return _audited(rate, audit, search, spec, literature, folders)
 
@@ -102,27 +110,21 @@ def recalibrated(
 ) -> Calibration | None:
     """Make a stored calibration again from the snapshot, cohort and decisions that it cites."""
     rate = spec.calibration
-    if not (isinstance(rate, AuditedRate) and stored and stored.coverage):
+    if not (stored and (coverage := stored.coverage)):
         return stored
-    coverage = stored.coverage
-    cohort = coverage.cohort
+    cohort, snapshot_id = coverage.cohort, coverage.snapshot.id
     if cohort.evidence and coverage.evidence:
         evidence = cohort.evidence.model_copy(update={"sha256": coverage.evidence.sha256})
         cohort = cohort.model_copy(update={"evidence": evidence})
-    audit = audit_in_project(rate.cohort, cohort, folders, coverage.snapshot.id)
-    return _audited(rate, audit, stored.hand_search, spec, literature, folders)
-
-
-def cohort_of(project: Project, rate: CohortRate) -> CohortSpec:
-    cohorts = project.spec.cohorts
-    if rate.cohort not in cohorts:
-        raise InputError(
-            f"`cohorts` has no entry called {rate.cohort} (it has {', '.join(cohorts) or 'none'}). "
-            "Correct the name, or add the entry."
-        )
-    if project.spec.registry is None and rate.snapshot is None:
-        raise InputError("a calibration on a cohort needs a `registry`. Add one to the project.")
-    return cohorts[rate.cohort]
+    if isinstance(rate, ReconciledRate) and stored.ledger:
+        pinned = rate.model_copy(update={"snapshot": snapshot_id})
+        decisions = Decisions.of(stored.ledger.decisions)
+        ledger = make_ledger(spec, pinned, cohort, decisions, literature, folders)
+        return _reconciled(rate, ledger, spec, literature, folders)
+    if isinstance(rate, AuditedRate):
+        audit = audit_in_project(rate.cohort, cohort, folders, snapshot_id)
+        return _audited(rate, audit, stored.hand_search, spec, literature, folders)
+    return stored
 
 
 def _stated(rate: CitedRate | AssumedRate) -> Calibration:
@@ -202,6 +204,93 @@ def _allowing_for_unlinked_papers(counted_only: Calibration, audit: Audit) -> Ca
     return counted_only.model_copy(update=update)
 
 
+def _reconciled(
+    rate: ReconciledRate,
+    ledger: Ledger,
+    spec: AnalysisSpec,
+    literature: Literature,
+    folders: Folders,
+) -> Calibration:
+    coverage = ledger.coverage
+    assert coverage is not None, "a project's ledger is of a cohort"
+    if coverage.rate_refusal:
+        raise InputError(f"Cohort {coverage.name} gives no rate. {coverage.rate_refusal}")
+    _refuse_only_results(coverage, ledger.only_results)
+    _require_fit(rate, coverage, ledger.no_rate)
+    strata = _whole_counts(ledger.expected_counts())
+    in_table = sum(counts.retrievable for counts in strata.values())
+    eligible = sum(counts.registered for counts in strata.values())
+    if not in_table:
+        raise InputError(
+            f"No trial of {literature.title} is, or could be, among the "
+            f"{counted(len(ledger.trials), 'trial')} of cohort {coverage.name}, so there is no "
+            "rate. Check the cohort, or add the trials' NCT numbers to the table."
+        )
+    adjusted, doubt, is_robust = ledger.rate().adjusted, doubt_sentence(ledger), _is_robust(spec)
+    nct_ids = sorted({row.nct_id for row in literature.contrasts if row.nct_id})
+    by_label = {
+        label: trial.stratum
+        for trial in ledger.trials
+        for label in trial.review_trials
+        if trial.stratum
+    }
+    recovered, mixing = recovered_contrasts(ledger, literature) if is_robust else ((), [])
+    return Calibration(
+        source="reconciled",
+        basis=f"The table reconciled with {_named(coverage)}",
+        retrievable=in_table,
+        registered=eligible,
+        rate_range=rate_interval(adjusted, eligible) if doubt else None,
+        strata=strata,
+        coverage=coverage,
+        trial_strata=trial_strata(nct_ids, coverage.cohort, folders, ledger.snapshot) | by_label,
+        warnings=(*ledger.no_rate, *ledger.warnings, *_open_work(ledger, is_robust), *mixing),
+        adjusted=adjusted if is_robust else None,
+        adjustment=doubt if is_robust else None,
+        ledger=ledger,
+        recovered=recovered,
+    )
+
+
+def _whole_counts(expected: Mapping[str, tuple[float, float]]) -> dict[str, TrialCounts]:
+    """Running totals are rounded, so that the strata's rounding errors do not add up."""
+    whole = np.diff(np.cumsum([(0, 0), *expected.values()], axis=0).round(), axis=0).astype(int)
+    return {
+        stratum: TrialCounts(retrievable=in_table, registered=max(in_table, eligible))
+        for stratum, (in_table, eligible) in zip(expected, whole.tolist(), strict=True)
+        if in_table or eligible
+    }
+
+
+def _open_work(ledger: Ledger, is_robust: bool) -> Iterator[str]:
+    if undecided := len(ledger.undecided):
+        effect = "widens the rate" if is_robust else "is not in this model's interval"
+        yield (
+            f"Undecided: {counted(undecided, 'registered trial')}. The doubt about their "
+            f"eligibility {effect}. Decide them, starting from {UNDECIDED_FILE}."
+        )
+    if unidentified := ledger.counts().unidentified:
+        yield (
+            f"Up to {unidentified:,} of the table's trials may be registered ones that it does not "
+            "identify. Add their NCT numbers, or write 'not registered' in that column."
+        )
+    waiting = sum(trial.could_be_recovered for trial in ledger.trials)
+    if is_robust and ledger.recovered and waiting:
+        yield (
+            f"Posted results of {counted(waiting, 'missing trial')} are not recovered while those "
+            f"of {len(ledger.recovered):,} are. Choosing by result would bias the estimate."
+        )
+
+
+def _refuse_only_results(coverage: Coverage, only_results: bool) -> None:
+    if only_results and coverage.retrievable == coverage.registered:
+        raise InputError(
+            f"Cohort {coverage.name} gives no rate: snapshot {coverage.snapshot.id} holds only "
+            "trials with results, so it cannot show how many have none. Use a whole export, or "
+            "a cited or assumed rate."
+        )
+
+
 def _require_fit(rate: CohortRate, coverage: Coverage, refusals: Sequence[str]) -> None:
     if refusals and not rate.allow_unfit_snapshot:
         raise InputError(
@@ -228,14 +317,3 @@ def _unknown_ids(nct_ids: list[str], strata: dict[str, str]) -> list[str]:
         f"The snapshot lacks {len(unknown)} of the table's NCT ids, such as {unknown[0]}, so it "
         "gives those trials no stratum."
     ]
-
-
-stated_calibration = _stated
-
-
-def audited_calibration(
-    rate: AuditedRate, cohort: CohortSpec, literature: Literature, folders: Folders
-) -> Calibration:
-    audit = audit_in_project(rate.cohort, cohort, folders, rate.snapshot)
-    spec = AnalysisSpec.model_construct(literature=literature.name, calibration=rate)
-    return _audited(rate, audit, None, spec, literature, folders)

@@ -17,9 +17,9 @@ arms AS (
     FROM design_groups SEMI JOIN wanted USING (nct_id) GROUP BY nct_id
 ),
 registered_outcomes AS (
-    SELECT nct_id, list(DISTINCT measure) AS measures
+    SELECT nct_id, list(DISTINCT concat_ws(' ', measure, description)) AS measures
     FROM design_outcomes SEMI JOIN wanted USING (nct_id)
-    WHERE measure IS NOT NULL GROUP BY nct_id
+    GROUP BY nct_id
 ),
 allocations AS (
     SELECT nct_id, min(allocation) AS allocation
@@ -30,7 +30,7 @@ SELECT
     coalesce(brief_title, '') AS title,
     acronym,
     year(start_date) AS started,
-    try_cast(enrollment AS INTEGER) AS enrolment,
+    enrollment AS enrolment,
     coalesce(has_results, false) AS has_results,
     allocation,
     list_sort(coalesce(ids, [])) AS sponsor_ids,

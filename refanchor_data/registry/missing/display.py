@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from refanchor_data.io.display import Table, counted
 from refanchor_data.io.files import write_text
-from refanchor_data.project.decisions import undecided_sheet
+from refanchor_data.project.decisions import Decisions, undecided_sheet
 from refanchor_data.registry.missing.hand_search import RECORD_URL
 from refanchor_data.registry.missing.ledger import Ledger, LedgerTrial, State, participants
 from refanchor_data.registry.missing.rates import rate_interval
+from refanchor_data.registry.posted.extraction import extract_trials
+from refanchor_data.registry.posted.review import review_page
+from refanchor_data.registry.snapshots import Snapshot
 
 STATE_NAMES: Mapping[State, str] = {
     "in_review": "In the review",
@@ -23,6 +27,7 @@ NOT_UNPUBLISHED = (
     "No result found does not mean unpublished: the registry's links miss about half of all papers."
 )
 UNDECIDED_FILE = "undecided.csv"
+FILES = ("trials.csv", "unmatched.csv", "comparison.csv", UNDECIDED_FILE, "posted.html")
 _ROWS_SHOWN = 10
 
 
@@ -186,12 +191,33 @@ def ledger_document(ledger: Ledger) -> dict[str, Any]:
     return {"states": ledger.states, "undecided": len(ledger.undecided), "rate": rate, **content}
 
 
-def write_ledger(ledger: Ledger, folder: Path) -> None:
-    """Write the trials, the unmatched rows, the comparison and the decisions still to be made."""
-    write_text(folder / "trials.csv", trial_table(ledger).as_csv())
-    write_text(folder / "unmatched.csv", unmatched_table(ledger).as_csv())
-    write_text(folder / "comparison.csv", comparison_table(ledger).as_csv())
-    write_text(folder / UNDECIDED_FILE, undecided_sheet(open_questions(ledger)))
+def write_ledger(ledger: Ledger, snapshot: Snapshot, folder: Path) -> None:
+    """Write each of FILES. The page of posted tables is written only if it would show a trial."""
+    texts = (
+        trial_table(ledger).as_csv(),
+        unmatched_table(ledger).as_csv(),
+        comparison_table(ledger).as_csv(),
+        undecided_sheet(open_questions(ledger)),
+        _posted_page(ledger, snapshot),
+    )
+    for name, text in zip(FILES, texts, strict=True):
+        if text is None:
+            (folder / name).unlink(missing_ok=True)
+        else:
+            write_text(folder / name, text)
+
+
+def _posted_page(ledger: Ledger, snapshot: Snapshot) -> str | None:
+    """Return the posted tables that the user must see to accept a trial or settle a dispute."""
+    posted = [trial for trial in ledger.trials if trial.posting]
+    shown = {trial.nct_id for trial in posted if trial.is_absent or trial.disagrees}
+    if not shown or ledger.outcome is None:
+        return None
+    # All are extracted again, since the unit that the verdicts assume is the most common one.
+    nct_ids, decisions = [trial.nct_id for trial in posted], Decisions.of(ledger.decisions)
+    results = extract_trials(snapshot, nct_ids, ledger.outcome, decisions, ledger.measure)
+    trials = tuple(trial for trial in results.trials if trial.nct_id in shown)
+    return review_page(replace(results, trials=trials))
 
 
 def _posted_doubt(trial: LedgerTrial) -> str | None:

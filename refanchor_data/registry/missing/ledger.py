@@ -1,6 +1,6 @@
 """The ledger of a review: each registered trial's state, and the rows that match none."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Literal, get_args
 
@@ -11,7 +11,14 @@ from refanchor_data.project.decisions import Decision
 from refanchor_data.project.outcome import OutcomeDefinition
 from refanchor_data.registry.coverage import Coverage
 from refanchor_data.registry.missing.matching import Route
-from refanchor_data.registry.missing.rates import LedgerCounts, LedgerRate, Links, reconciled_rate
+from refanchor_data.registry.missing.rates import (
+    PROPOSED_INELIGIBLE,
+    UNDECIDED,
+    LedgerCounts,
+    LedgerRate,
+    Links,
+    reconciled_rate,
+)
 from refanchor_data.registry.posted.verdicts import Status
 from refanchor_data.trials.literature import Contrast
 
@@ -25,6 +32,11 @@ State = Literal["in_review", "posted", "linked", "no_result", "ineligible"]
 #   proposed   undecided, and a rule speaks against it
 #   excluded   ineligible, by the user's decision or by the table's own filters
 Standing = Literal["analysed", "missing", "eligible", "undecided", "proposed", "excluded"]
+_CHANCE_ELIGIBLE = {
+    "undecided": UNDECIDED.mean,
+    "proposed": PROPOSED_INELIGIBLE.mean,
+    "excluded": 0.0,
+}
 
 
 class Suggestion(Spec):
@@ -86,6 +98,10 @@ class LedgerTrial(Spec):
         return self.standing in ("missing", "eligible", "undecided")
 
     @property
+    def disagrees(self) -> bool:
+        return any(each.disagreement for each in self.comparisons)
+
+    @property
     def could_be_recovered(self) -> bool:
         has_figures = bool(self.posting and self.posting.contrasts)
         return has_figures and self.is_absent and not self.recovered
@@ -109,7 +125,8 @@ class Ledger(Spec):
     """A review's table set against a cohort, with all that is needed to do it again.
 
     `coverage` is None where the trials were named one by one. `no_rate` says why the source
-    cannot give a rate, and is empty if it can.
+    cannot give a rate, and is empty if it can. `only_results` marks a source whose studies were
+    chosen for having results.
     """
 
     format: Literal[1] = 1
@@ -119,6 +136,7 @@ class Ledger(Spec):
     measure: MeasureName
     decisions: tuple[Decision, ...]
     no_rate: tuple[str, ...]
+    only_results: bool
     trials: tuple[LedgerTrial, ...]
     unmatched: tuple[Unmatched, ...]
     suggestions: tuple[Suggestion, ...]
@@ -141,9 +159,7 @@ class Ledger(Spec):
 
     @property
     def disagreements(self) -> tuple[LedgerTrial, ...]:
-        return tuple(
-            trial for trial in self.trials if any(each.disagreement for each in trial.comparisons)
-        )
+        return tuple(trial for trial in self.trials if trial.disagrees)
 
     @property
     def analysed(self) -> tuple[LedgerTrial, ...]:
@@ -173,19 +189,36 @@ class Ledger(Spec):
         has_derived = bool(self.coverage and self.coverage.retrievable_broad is not None)
         return reconciled_rate(self.counts(), Links(linked, len(candidates) - linked, has_derived))
 
+    def expected_counts(self) -> dict[str, tuple[float, float]]:
+        """Return for each stratum the expected trials in the table, and the expected eligible.
+
+        Unidentified rows are shared out in proportion to the trials that they could be.
+        """
+        in_table, eligible, hosts = (defaultdict[str, float](float) for _ in range(3))
+        for trial in self.trials:
+            stratum, chance = trial.stratum or "", _CHANCE_ELIGIBLE.get(trial.standing, 1)
+            eligible[stratum] += chance
+            in_table[stratum] += trial.standing == "analysed"
+            hosts[stratum] += chance * _may_be_hidden(trial)
+        share = self.rate().hidden / (sum(hosts.values()) or 1)
+        return {
+            stratum: (min(in_table[stratum] + share * hosts[stratum], count), count)
+            for stratum, count in sorted(eligible.items())
+        }
+
     def _most_hidden(self) -> int:
         """Return how many unidentified rows could be registered trials at once.
 
         A paper cannot report a trial that started after it came out.
         """
-        starts = sorted(trial.started or 0 for trial in self.trials if may_be_hidden(trial))
+        starts = sorted(trial.started or 0 for trial in self.trials if _may_be_hidden(trial))
         hidden = 0
         for year in sorted(row.year or 9999 for row in self.unmatched if row.unidentified):
             hidden += hidden < len(starts) and starts[hidden] <= year
         return hidden
 
 
-def may_be_hidden(trial: LedgerTrial) -> bool:
+def _may_be_hidden(trial: LedgerTrial) -> bool:
     """Whether the trial could be in the contrasts under a name that does not identify it."""
     return trial.standing in ("eligible", "undecided", "proposed") and not trial.review_trials
 

@@ -20,7 +20,11 @@ class Paper:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """A registered trial. `started` is a year, and each of `arms` is a group type and a title."""
+    """A registered trial. `started` is a year.
+
+    Each of `arms` is a group type and a title, and each of `outcomes` a measure with its
+    description.
+    """
 
     nct_id: str
     title: str = ""
@@ -44,6 +48,7 @@ def read_records(
     snapshot: Snapshot, nct_ids: Collection[str], other_ids: Collection[str] = ()
 ) -> tuple[list[Record], set[str]]:
     """Return the records of `nct_ids` in order, and those of `other_ids` that the snapshot has."""
+    snapshot.require_results(numbers=False)
     wanted = {"nct_ids": list(nct_ids)}
     papers = defaultdict(list)
     with snapshot.open() as connection:
