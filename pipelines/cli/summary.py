@@ -7,7 +7,7 @@ from estimation.data import Anchor, Better
 from estimation.results import Check, Estimate, Holdout
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import display
-from refanchor_data.report.answer import TOPICS, answer, headline
+from refanchor_data.report.answer import TOPICS, answer, headline, stored_warnings
 from refanchor_data.report.summary import Row, fit_rows, result_rows
 from refanchor_data.report.units import joined
 from refanchor_data.report.view import view_of_fit
@@ -30,9 +30,8 @@ def result_summary(result: Result) -> str:
     if rate := result.calibration:
         counts = f"{rate.retrievable}/{rate.registered} = {rate.rate:.2f}"
         facts.append((f"Count ({rate.source})", f"{counts}. {rate.basis}"))
-    explained = {check.explanation for check in result.analysis.checks}
-    warnings = dict.fromkeys((*result.warnings, *warnings_of(result.literature)))
-    facts += [("Warning", text) for text in warnings if text not in explained]
+    warnings = (*stored_warnings(result), *warnings_of(result.literature))
+    facts += [("Warning", text) for text in warnings]
     parts = [f"{title}\n{'=' * len(title)}\n{opening}", fact_lines(facts), _checks(result)]
     return "\n\n".join(parts)
 

@@ -1,11 +1,10 @@
 """The first screen: a result's answer, a reviewer's five questions, and what to know first."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from estimation.checks.catalogue import CHECKS, QUESTIONS
 from estimation.data import Interval
-from estimation.results import CurvePoint, Verdict
+from estimation.results import CurvePoint, Refusal, Verdict
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import counted, display
 from refanchor_data.report.inputs import (
@@ -47,9 +46,10 @@ HOW_TO_COUNT = (
     "regulator's or sponsor's list serves too. Give it as --registry 65/100, or under "
     "“calibration” in the project."
 )
-_REMEDIES = {
+_REMEDIES: dict[Refusal, str] = {
     "anchor_not_independent": "An anchor from a source that owes nothing to these trials.",
     "anchor_not_trial_eligible": "An anchor that describes people who could enter these trials.",
+    "invalid_input": "Inputs and settings that this model can take.",
     "no_anchor": "An anchor, or the robust model, which needs none.",
     "binary_measure": "The robust model, which takes binary outcomes.",
     "no_native_scale": "An outcome on one common scale, with an outside reference for it.",
@@ -68,16 +68,10 @@ _REMEDIES = {
         "for, or covariates that block that path."
     ),
 }
-_PRIOR_LED = 0.5
+# How the robust model's stored warning begins.
+_PRIOR_LED = "The prior is doing most of the work"
 _SPREADS_NAMED = 2
 _RATES_NAMED = (0.9, 0.7, 0.5, 0.3)
-
-
-class KeyWarning(NamedTuple):
-    """Something that a reader must know before quoting the answer."""
-
-    title: str
-    text: str
 
 
 @dataclass(frozen=True)
@@ -140,51 +134,60 @@ def tipping_statement(result: Result, view: View) -> str | None:
     analysis, curve = result.analysis, curve_named(result, "registry_rate")
     if analysis.tipping_rate is not None:
         return (
-            "The conclusion would change if the table held fewer than "
-            f"{percent(analysis.tipping_rate)} of all completed trials."
+            f"The conclusion would change if fewer than {percent(analysis.tipping_rate)} of all "
+            "completed trials were included."
         )
     if curve is None or analysis.posterior is None or view.lead is None:
         return None
     lowest = min(point.value for point in curve.points if point.estimate is not None)
-    return f"No lower publication rate changes the conclusion, down to {percent(lowest)}."
+    return f"The conclusion holds even if only {percent(lowest)} of all trials are included."
 
 
-def key_warnings(result: Result) -> list[KeyWarning]:
+def stored_warnings(result: Result) -> list[str]:
+    """Return the result's own warnings, each once, without those that a check already gives."""
+    matched = result.matched_anchor if uses_anchor(result) else None
+    every = (
+        result.provenance.snapshot_overdue,
+        *(matched.doubts if matched else ()),
+        *result.warnings,
+    )
+    checked = {check.explanation for check in result.analysis.checks}
+    return [text for text in dict.fromkeys(every) if text and text not in checked]
+
+
+def key_warnings(result: Result) -> list[str]:
+    """Return what a reader must know before quoting the answer, gravest first."""
     found = []
     if result.estimate is not None and (failed := _titles(result, "fail")):
-        text = f"The conclusion is not secure. See {listed(failed)} under “Checks”."
-        found.append(KeyWarning(f"{counted(len(failed), 'check')} failed", text))
-    if prior := _prior_warning(result):
-        found.append(KeyWarning("Little information", prior))
-    if result.matched_anchor and uses_anchor(result):
-        doubts = result.matched_anchor.doubts
-        found += [KeyWarning("Doubt about the anchor", text) for text in doubts]
+        found.append(
+            f"{counted(len(failed), 'check')} failed, so the conclusion is not secure. See "
+            f"{listed(failed)} under “Checks”."
+        )
     if _has_unjudged_mcid_range(result):
-        text = (
+        found.append(
             "An earlier version stored this result, and judged it against only the lower end of "
             "the range of minimal important differences. Run the analysis again."
         )
-        found.append(KeyWarning("Clinical importance may be overstated", text))
-    if result.calibration and result.calibration.coverage:
-        refusals = result.calibration.coverage.obstacles
-        found += [KeyWarning("Unfit registry audit", text) for text in refusals]
+    found += stored_warnings(result)
     if result.spec.include_unpublished:
-        text = "This analysis fits them with the published ones, as a check of the method."
-        found.append(KeyWarning("Unpublished trials are included", text))
+        found.append("The table's unpublished trials are fitted too, as a check of the method.")
+    if unusable := sum(not row.by_request for row in result.literature.left_out):
+        found.append(f"{counted(unusable, 'row')} could not be used. See “The trial table”.")
     if slips := result.literature.slips:
-        text = "The rows were used as they stand. They are listed under “The trial table”."
-        found.append(KeyWarning(f"{counted(len(slips), 'warning')} about the trial table", text))
+        found.append(
+            f"Reading the table gave {counted(len(slips), 'warning')}, and the rows were used as "
+            "they stand. See “The trial table”."
+        )
     if overrides := result.provenance.overrides:
-        text = listed(f"{key} = {value}" for key, value in overrides.items())
-        text = f"In place of the project's: {text}."
-        found.append(KeyWarning("Settings changed for this run", text))
+        changes = listed(f"{key} = {value}" for key, value in overrides.items())
+        found.append(f"This run replaced the project's settings with {changes}.")
     return found
 
 
 def what_would_change(result: Result, view: View) -> str:
     if view.lead is None:
         if across_rates(result):
-            count = "The number of missing trials, which nobody has counted."
+            count = "The number of missing trials, which was not counted."
             return joined(count, tipping_statement(result, view), INFLATION)
         return joined("Missing trials could, by an amount that is not estimated here.", INFLATION)
     scale, sentences = view.lead_scale, [tipping_statement(result, view)]
@@ -224,12 +227,12 @@ def _lead(result: Result, view: View) -> str:
 
 def _lead_without_count(points: list[CurvePoint], view: View, outcome: str) -> str:
     most, fewest = (
-        f"{view.scale.amount(point.estimate or 0)} if {percent(point.value)}"
+        f"{view.scale.amount(point.estimate or 0, point.interval)} if {percent(point.value)}"
         for point in (points[0], points[-1])
     )
     return (
         f"The effect on {outcome} over all trials depends on how many are missing: {most} of "
-        f"them are in the table, and {fewest} are."
+        f"them are included, and {fewest} are."
     )
 
 
@@ -276,7 +279,7 @@ def _missing(result: Result) -> str:
     if posterior := result.analysis.posterior:
         low, high = map(percent, posterior.rate_interval)
         sentences += [
-            f"Allowing for error in the count, {low} to {high} of all trials are in the table."
+            f"Allowing for error in the count, {low} to {high} of all trials are included."
             if low != high
             else "",
             "The probability that publication had nothing to do with the results is "
@@ -290,11 +293,12 @@ def _all_trials(result: Result, view: View) -> str:
     if effect is None:
         if points := across_rates(result):
             cases = (
-                f"{percent(p.value)}, {scale.text(p.estimate or 0, p.interval)}" for p in points
+                f"at {percent(p.value)}, {scale.amount(p.estimate or 0, p.interval)}"
+                for p in points
             )
             return (
-                f"By the share of trials that the table holds ({scale.unit}, with "
-                f"{level_name(result.analysis.level)} credible intervals): {'; '.join(cases)}."
+                f"That depends on the share of trials that are included: {'; '.join(cases)}. The "
+                f"ranges are {level_name(result.analysis.level)} credible intervals."
             )
         return (
             "That is not estimated. Declining to correct the published average does not show "
@@ -313,19 +317,16 @@ def _all_trials(result: Result, view: View) -> str:
         )
     if effect.posterior:
         text += (
-            f" {_chances(effect)} The true effect in one more trial would probably lie in the "
-            f"range {scale.between(effect.posterior.prediction_interval)} (prediction interval)."
+            f" {_chances(effect, view)} The true effect in one more trial would probably lie in "
+            f"the range {scale.between(effect.posterior.prediction_interval)} (prediction "
+            "interval)."
         )
     return text
 
 
-def _chances(effect: Effect) -> str:
-    if effect.posterior is None:
-        return ""
-    text = f"The probability of benefit is {probability(effect.posterior.probability_of_benefit)}"
-    if (above := effect.posterior.probability_above_mcid) is not None:
-        text += f", and of exceeding the minimal important difference {probability(above)}"
-    return f"{text}."
+def _chances(effect: Effect, view: View) -> str:
+    clauses = [f"of {what} is {probability(p)}" for what, p in view.chances(effect).items()]
+    return f"The probability {', and '.join(clauses)}." if clauses else ""
 
 
 def _target(result: Result, view: View) -> str:
@@ -351,13 +352,15 @@ def _target(result: Result, view: View) -> str:
             " The anchor is pooled from trials' control arms and is not independent of them, so "
             "this is for patients like theirs, not an outside population."
         )
-    return joined(text, _absolute(result), _chances(effect), _unjudged_importance(result))
+    return joined(text, _absolute(result), _chances(effect, view), _unjudged_importance(result))
 
 
 def _absolute(result: Result) -> str:
+    horizon = result.matched_anchor and result.matched_anchor.horizon
+    over = f" over {horizon}" if horizon else ""
     return joined(
         *(
-            f"At an untreated risk of {risk_text(risk)}, treatment gives "
+            f"At an untreated risk of {risk_text(risk)}{over}, treatment gives "
             f"{risk_difference_text(risk)}. The number needed to treat is {nnt_text(risk)}."
             for risk in result.analysis.risks
         )
@@ -387,13 +390,8 @@ def _assumed_rate(result: Result, view: View) -> str | None:
 
 
 def _prior_warning(result: Result) -> str | None:
-    posterior = result.analysis.posterior
-    if posterior is None or posterior.prior_share < _PRIOR_LED:
-        return None
-    return (
-        f"The model's prior is doing most of the work ({percent(posterior.prior_share)}), since "
-        "the trials say little about the effect."
-    )
+    is_warned = any(text.startswith(_PRIOR_LED) for text in result.analysis.warnings)
+    return f"{_PRIOR_LED}." if is_warned else None
 
 
 def _spreads(result: Result, view: View) -> dict[str, Interval]:

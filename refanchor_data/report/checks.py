@@ -11,11 +11,12 @@ from refanchor_data.report.units import brief, limit_columns, limits
 from refanchor_data.report.view import View, view_of
 
 _MEANINGS = {
+    "mean": "Effect over all trials",
     "delta": "Effect at the anchor",
-    "beta": "Change in effect per anchor SD of control level",
-    "tau": "SD of true effects at one control level",
-    "tau0": "SD of trials' true control levels, in anchor SDs",
-    "completed_mean": "Mean control level of completed trials, in SDs from the anchor",
+    "beta": "Change in effect per unit of control level",
+    "tau": "SD of true effects (at one control level, if there is a target)",
+    "tau0": "SD of trials' true control levels",
+    "completed_mean": "Mean control level of completed trials, less the anchor's",
     "gamma0": "Publication: intercept",
     "gamma1": "Publication: slope on the test statistic",
     "gamma2": "Publication: term in the squared test statistic",
@@ -106,9 +107,6 @@ def check_blocks(result: Result) -> Iterator[Block]:
     if untested:
         items = [f"{'; '.join(titles)}: {why}" for why, titles in untested.items()]
         yield Bullets("Not testable, and so not passed", items)
-    shown = {check.explanation for check in analysis.checks}
-    if warnings := [text for text in dict.fromkeys(result.warnings) if text not in shown]:
-        yield Bullets("Warnings", warnings)
     rows = [
         [TOPICS[each.name].title, each.verdict, each.figure, each.figure_label, each.explanation]
         for each in (*analysis.questions, *analysis.checks)
@@ -142,7 +140,13 @@ def _parameters(analysis: Analysis) -> Exhibit:
         if name != "objective"
     ]
     header = ["Parameter", "Meaning", "Estimate", *limit_columns(analysis.level), "Note"]
-    return Exhibit("parameters", "Parameters of the model", Table(header, rows), place="folded")
+    note = (
+        "Effects are as stored: positive for benefit, and logarithms for a ratio. A control level "
+        "is in anchor SDs, or for a binary outcome in log odds or log risk."
+    )
+    return Exhibit(
+        "parameters", "Parameters of the model", Table(header, rows), note, place="folded"
+    )
 
 
 def _computation(analysis: Analysis) -> list[tuple[str, float | None]]:
@@ -172,5 +176,7 @@ def _computation(analysis: Analysis) -> list[tuple[str, float | None]]:
             ("I²", spread.i_squared),
             ("Reliability of a control mean (median)", spread.reliability),
         ]
-    rows += [(f"Weight of {shape} selection", w) for shape, w in analysis.selection_weights.items()]
+    rows += [
+        (f"Weight of selection “{shape}”", w) for shape, w in analysis.selection_weights.items()
+    ]
     return [row for row in rows if row[1] is not None]

@@ -7,7 +7,7 @@ from pathlib import Path
 from estimation.checks.catalogue import QUESTIONS
 from refanchor_data.analyses.result import Result
 from refanchor_data.anchors.display import kind_of
-from refanchor_data.io.display import Table
+from refanchor_data.io.display import Table, counted
 from refanchor_data.io.files import write_text
 from refanchor_data.report.answer import TOPICS, headline, key_warnings
 from refanchor_data.report.inputs import evidence, rate_label
@@ -122,7 +122,9 @@ def _entry(result: Result, folder: Path) -> _Entry:
         columns["Target population"] += [
             each.amount(view.target.estimate) for each in view.conversions
         ]
-    notes = [headline(result), *(f"{each.title}." for each in key_warnings(result))]
+    notes = [headline(result)]
+    if warnings := key_warnings(result):
+        notes.append(f"Its report has {counted(len(warnings), 'warning')}.")
     has_report = (folder / result.name / REPORT_FILE).is_file()
     link = f"{result.name}/{REPORT_FILE}" if has_report else None
-    return _Entry(result, link, evidence(result), columns, list(dict.fromkeys(notes)))
+    return _Entry(result, link, evidence(result), columns, notes)

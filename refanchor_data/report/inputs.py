@@ -35,9 +35,9 @@ _NUMERATORS = {
 _MOST_DRUGS_NAMED = 6
 
 
-def published_rows(result: Result) -> list[Contrast]:
+def published_rows(result: Result) -> tuple[Contrast, ...]:
     """Return the fitted contrasts that came from the user's table."""
-    return [row for row in Inputs.of(result).fitted_rows if not row.recovered]
+    return Inputs.of(result).fitted_rows
 
 
 def recovered_rows(result: Result) -> tuple[Contrast, ...]:
@@ -81,17 +81,17 @@ def count_statement(result: Result) -> str:
     """Say in one sentence how many trials were counted, and how."""
     rate = result.calibration
     if rate is None:
-        return "Nobody has counted the completed trials, so it is not known how many are missing."
+        return "The completed trials were not counted, so it is not known how many are missing."
     counts = f"{rate.retrievable:,} of {rate.registered:,}"
     share = percent(rate.retrievable / rate.registered)
     about = "about " if rate.ledger and rate.ledger.undecided else ""
     return {
-        "assumed": f"It is assumed, not measured, that {share} of completed trials are in the "
-        f"table ({counts}).",
+        "assumed": f"It is assumed, not measured, that {share} of completed trials are "
+        f"included ({counts}).",
         "cited": f"By a cited count, {counts} registered trials ({share}) have a result.",
         "audited": f"An audit of the registry found a result for {counts} trials ({share}).",
-        "reconciled": f"Matched against the registry, the table has {about}{counts} eligible "
-        f"trials ({share}).",
+        "reconciled": f"Matched against the registry, the analysis includes {about}{counts} "
+        f"eligible trials ({share}).",
     }[rate.source]
 
 
@@ -142,7 +142,10 @@ def anchor_text(result: Result) -> str:
     assert result.matched_anchor is not None
     anchor, unit = result.matched_anchor.anchor, result.matched_anchor.unit
     if MEASURES[result.analysis.measure].is_binary:
-        return f"an untreated risk of {_figures(anchor.mean)}"
+        horizon = result.matched_anchor.horizon
+        return (
+            f"an untreated risk of {_figures(anchor.mean)}{f' over {horizon}' if horizon else ''}"
+        )
     sd = anchor.sd
     if isinstance(sd, Mapping) and len(set(sd.values())) == 1:
         sd = next(iter(sd.values()))

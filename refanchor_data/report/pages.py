@@ -70,11 +70,18 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {
+        "as_test": _as_test,
         "grid": _grid,
         "kind": lambda block: type(block).__name__,
         "verdict": _VERDICTS.__getitem__,
     }
     return environment
+
+
+def _as_test(description: str) -> str:
+    """Keep a check's description from reading as its finding."""
+    is_question = description.endswith("?")
+    return description if is_question else f"Passes if {description[0].lower()}{description[1:]}"
 
 
 def _grid(exhibit: Exhibit) -> _Grid:

@@ -7,11 +7,9 @@ from refanchor_data.analyses.result import Result
 from refanchor_data.errors import InputError
 from refanchor_data.io.files import write_text
 from refanchor_data.project.file import Project
-from refanchor_data.registry.freshness import overdue_warning
-from refanchor_data.report.answer import KeyWarning
 from refanchor_data.report.index import write_index
 from refanchor_data.report.pages import REPORT_FILE, remove_report
-from refanchor_data.report.write import write_report_with_warnings
+from refanchor_data.report.write import write_report
 
 __all__ = ["REPORT_FILE", "publish_report", "publish_result"]
 
@@ -34,19 +32,11 @@ def publish_report(project: Project, name: str) -> tuple[Result, Path]:
     folders = project.folders
     with store.results_lock(folders):
         result = store.latest_result(folders, name)
-        warnings = _overdue(project, result)
-        report = write_report_with_warnings(result, folders.results / name, warnings)
+        report = write_report(result, folders.results / name)
         kept = store.history_path(folders, name, result.provenance.id).with_name(REPORT_FILE)
         write_text(kept, report.read_text(encoding="utf-8"))
         _update_index(project)
     return result, report
-
-
-def _overdue(project: Project, result: Result) -> list[KeyWarning]:
-    """A result's id is a hash of its content, so the passing of time cannot be stored in it."""
-    snapshot = result.provenance.snapshot
-    text = snapshot and overdue_warning(project.spec.registry, project.folders, snapshot)
-    return [KeyWarning("Out of date", text)] if text else []
 
 
 def _update_index(project: Project) -> None:

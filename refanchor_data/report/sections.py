@@ -8,7 +8,6 @@ from refanchor_data.analyses.result import Result
 from refanchor_data.anchors.display import detail_tables, provenance_table, table_m5
 from refanchor_data.io.display import Table, counted
 from refanchor_data.registry.display import table_m4, table_m4_data
-from refanchor_data.report.answer import tipping_statement
 from refanchor_data.report.blocks import Block, Bullets, Charts, Exhibit, those_drawn
 from refanchor_data.report.comparators import comparator_table
 from refanchor_data.report.inputs import (
@@ -41,6 +40,7 @@ def _glossary(result: Result, view: View) -> str:
     level = level_name(result.analysis.level)
     return joined(
         "A contrast is one treated arm against its control.",
+        "The MCID is the minimal clinically important difference." if view.mcid else None,
         "An effect in SD is a standardized mean difference." if view.scale.unit == "SD" else None,
         f"Given the model, the true value lies in a credible interval with probability {level}. "
         "The prior is what the model assumes before it sees these trials. Monte Carlo error is "
@@ -159,8 +159,6 @@ def publication_blocks(result: Result, charts: Charts) -> Iterator[Block]:
         yield Exhibit("selection_profile", "Selection profile", table, place="file")
     if "decomposition" in charts and "rate_curve" in charts:
         yield charts["rate_curve"]
-        if text := tipping_statement(result, view_of(result)):
-            yield text
     if strata := [each for each in analysis.strata if each.implied is not None]:
         header = ["Stratum", "Contrasts", "Registry rate", "Implied rate", "z", "Beyond 1 SE"]
         table = Table(
@@ -179,7 +177,7 @@ def comparison_blocks(result: Result, charts: Charts) -> Iterator[Block]:
     if "comparators" not in charts:
         return
     yield joined(
-        "These methods estimate the effect in trials like those in the table, and treat every "
+        "These methods estimate the effect in trials like those included, and treat every "
         "contrast as independent.",
         None if view.lead else "They give context, and none stands in for a corrected estimate.",
     )

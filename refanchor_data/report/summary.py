@@ -6,7 +6,7 @@ from estimation.data import Better
 from estimation.results import Estimate, Holdout
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import Table, counted
-from refanchor_data.report.answer import TOPICS, across_rates, headline
+from refanchor_data.report.answer import TOPICS, across_rates, headline, stored_warnings
 from refanchor_data.report.blocks import INDENT
 from refanchor_data.report.pages import render
 from refanchor_data.report.scales import nnt_text, risk_difference_text, risk_text
@@ -29,7 +29,8 @@ def short_table(
 def notebook_html(fit: Result | Estimate) -> str:
     """Return the short table as an HTML fragment, with all text escaped."""
     caption = headline(fit) if isinstance(fit, Result) else None
-    rows = [*short_table(fit).rows, *(("Warning", text) for text in fit.warnings)]
+    warnings = stored_warnings(fit) if isinstance(fit, Result) else fit.warnings
+    rows = [*short_table(fit).rows, *(("Warning", text) for text in warnings)]
     return render("notebook.html", caption=caption, rows=rows, indent=INDENT)
 
 
@@ -38,7 +39,7 @@ def result_rows(result: Result) -> list[Row]:
     rows = fit_rows(analysis, view, result.holdout)
     for point in across_rates(result):
         amount = view.scale.amount(point.estimate or 0, point.interval, extra=1)
-        rows.append((f"If {percent(point.value)} are in the table", amount))
+        rows.append((f"If {percent(point.value)} are included", amount))
     if analysis.tipping_rate is not None:
         rows.append(("Conclusion changes", f"below a rate of {percent(analysis.tipping_rate)}"))
     others = [
@@ -69,9 +70,9 @@ def fit_rows(fit: Estimate, view: View, holdout: Holdout | None) -> list[Row]:
     if posterior := fit.posterior:
         low, high = map(percent, posterior.rate_interval)
         rows += [
-            ("Trials in the table", f"{percent(posterior.rate)} of all ({low} to {high})"),
+            ("Trials included", f"{percent(posterior.rate)} of all ({low} to {high})"),
             ("No selection", f"probability {probability(posterior.probability_of_no_selection)}"),
-            ("Prior's share", f"{percent(posterior.prior_share)} of what is known of the effect"),
+            ("Prior's share", f"{percent(posterior.prior_share)} of the effect's variance"),
         ]
     if holdout:
         text = (
@@ -97,10 +98,8 @@ def _details(fit: Estimate, view: View, effect: Effect) -> Iterator[Row]:
             yield "risk difference", f"{risk_difference_text(risk)}, from {risk_text(risk)}"
             yield "number needed to treat", nnt_text(risk)
     if (posterior := effect.posterior) and effect is not view.before_recovery:
-        chances = f"of benefit {probability(posterior.probability_of_benefit)}"
-        if (above := posterior.probability_above_mcid) is not None:
-            chances += f"; of exceeding the minimal important difference {probability(above)}"
-        yield "probability", chances
+        chances = view.chances(effect).items()
+        yield "probability", "; ".join(f"of {what} {probability(p)}" for what, p in chances)
         yield "prediction interval", scale.between(posterior.prediction_interval, extra=1)
         unit = "on the log scale" if scale.is_logarithmic else scale.unit
         error = brief(float(f"{posterior.monte_carlo_error:.1g}"))
@@ -111,7 +110,7 @@ def key_figures(result: Result) -> dict[str, float]:
     """Return the numbers worth following from run to run, as stored. Absent ones are left out."""
     analysis, view = result.analysis, view_of(result)
     parts, posterior = analysis.decomposition, analysis.posterior
-    figures = {
+    figures: dict[str, object] = {
         "estimate": result.estimate,
         **dict(zip(("interval_low", "interval_high"), limits(result.interval), strict=True)),
         "uncorrected_average": analysis.naive and analysis.naive.estimate,

@@ -47,6 +47,7 @@ class View:
     benchmarked: Effect | None
     conversions: tuple[Scale, ...]
     corrects_selection: bool
+    mcid: Interval | None
 
     @property
     def lead(self) -> Effect | None:
@@ -64,13 +65,27 @@ class View:
         steps = (self.published, self.before_recovery, self.all_trials, self.target)
         return [effect for effect in steps if effect]
 
+    def chances(self, effect: Effect) -> dict[str, float]:
+        """Return an effect's posterior probabilities, by what each is the probability of.
+
+        Only the leading effect is judged against the MCID, so that there is one verdict.
+        """
+        if effect.posterior is None:
+            return {}
+        chances = {"benefit": effect.posterior.probability_of_benefit}
+        if effect is self.lead and (above := effect.posterior.probability_above_mcid) is not None:
+            is_range = self.mcid and self.mcid[0] < self.mcid[1]
+            chances[f"exceeding {'the lower end of ' if is_range else ''}the MCID"] = above
+        return chances
+
     def along(self, curve: Curve, value: float, effect: float) -> float:
         """Return `effect` at a curve's `value`, ready to be shown on `lead_scale`.
 
         On the anchor SD's own curve, the conversion to the outcome's unit varies as well.
         """
-        is_converted = curve.name == "anchor_sd" and self.lead_scale is not self.scale
-        return effect * value / curve.fitted_at if is_converted else effect
+        if curve.name == "anchor_sd" and curve.fitted_at and self.lead_scale is not self.scale:
+            return effect * value / curve.fitted_at
+        return effect
 
     def extremes(self, curve: Curve) -> Interval | None:
         """Return the least and greatest of `along` over the curve's plausible range."""
@@ -100,7 +115,7 @@ def view_of(result: Result) -> View:
         has_selection=result.spec.settings.specification.selection != "none",
     )
     if view.published and result.spec.include_unpublished:
-        return replace(view, published=replace(view.published, name="Trials in the table"))
+        return replace(view, published=replace(view.published, name="Trials, published or not"))
     return view
 
 
@@ -126,18 +141,24 @@ def view_of_fit(
     # The paper's models give the effect over all trials only at an anchor made of those trials.
     is_internal = anchor is not None and anchor.pooled_by is not None
     benchmarked = all_trials if fit.posterior or not target else target if is_internal else None
-    before = fit.recovery and _posterior("Without the recovered trials", fit.recovery.before, fit)
+    before = fit.recovery.before if fit.recovery else None
+    published = _pooled("Published trials", fit.naive, fit)
     sds = {each.scale: each.sd for each in fit.native} if target and fit.measure == "smd" else {}
     return View(
-        scale=trial_scale(fit.measure, unit, better, fit.naive and fit.naive.interval, mcid),
-        published=fit.naive and _pooled("Published trials", fit.naive, fit),
-        before_recovery=before,
+        scale=trial_scale(
+            fit.measure, unit, better, published.interval if published else None, mcid
+        ),
+        published=published,
+        before_recovery=_posterior("Without the recovered trials", before, fit),
         all_trials=all_trials,
         target=target,
-        benchmark=holdout and _pooled("Benchmark, with held-out trials", holdout.benchmark, fit),
+        benchmark=_pooled(
+            "Benchmark, with held-out trials", holdout.benchmark if holdout else None, fit
+        ),
         benchmarked=benchmarked,
         conversions=tuple(anchor_scale(sd, unit, name, mcid) for name, sd in _merged(sds).items()),
         corrects_selection=corrects_selection,
+        mcid=mcid,
     )
 
 
@@ -166,7 +187,7 @@ def _corrected(fit: Estimate, corrects_selection: bool) -> tuple[Effect | None, 
     if fit.estimate is None:
         return None, None
     if fit.all_trials:
-        target = fit.target and _posterior("Target population", fit.target, fit)
+        target = _posterior("Target population", fit.target, fit)
         return _posterior("All completed trials", fit.all_trials, fit), target
     name = "Corrected for selection" if corrects_selection else "With the model's weights"
     called = _interval_name(fit, "confidence")
@@ -179,11 +200,15 @@ def _corrected(fit: Estimate, corrects_selection: bool) -> tuple[Effect | None, 
     )
 
 
-def _posterior(name: str, effect: PosteriorEffect, fit: Estimate) -> Effect:
+def _posterior(name: str, effect: PosteriorEffect | None, fit: Estimate) -> Effect | None:
+    if effect is None:
+        return None
     return Effect(name, effect.estimate, effect.interval, _interval_name(fit, "credible"), effect)
 
 
-def _pooled(name: str, effect: PooledEffect, fit: Estimate) -> Effect:
+def _pooled(name: str, effect: PooledEffect | None, fit: Estimate) -> Effect | None:
+    if effect is None:
+        return None
     return Effect(name, effect.estimate, effect.interval, _interval_name(fit, "confidence"))
 
 

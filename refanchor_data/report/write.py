@@ -1,12 +1,12 @@
 """Writes the report of one result, with its figures and tables as files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.files import write_text
 from refanchor_data.report import checks, sections
-from refanchor_data.report.answer import KeyWarning, answer, key_warnings
+from refanchor_data.report.answer import answer, key_warnings
 from refanchor_data.report.blocks import Block, Charts, Exhibit, Quotation, Section, those_drawn
 from refanchor_data.report.inputs import provenance_table
 from refanchor_data.report.methods import REFERENCE, methods_markdown, methods_paragraph
@@ -25,25 +25,18 @@ def write_report(result: Result, folder: Path | str) -> Path:
     """Write a result's report: one self-contained HTML page, with its parts as separate files.
 
     Args:
-        result: From `run_analysis`, or from `read_result` for a stored one of any version.
-        folder: Where to write `report.html`, `methods.md`, `figures/*.svg` and `tables/*.csv`.
+        `result`: From `run_analysis`, or from `read_result` for a stored one of any version.
+        `folder`: Where to write `report.html`, `methods.md`, `figures/*.svg` and `tables/*.csv`.
             It is created if need be. The files of an earlier report there are replaced or
             removed, and no other file is touched.
 
     Returns:
         The path of `report.html`.
     """
-    return write_report_with_warnings(result, Path(folder), ())
-
-
-def write_report_with_warnings(
-    result: Result, folder: Path, warnings: Sequence[KeyWarning]
-) -> Path:
-    """Write a report whose first screen also has `warnings`, which the result cannot know of."""
     # Matplotlib is slow to import, and storing or summarizing a result does not need it.
     from refanchor_data.report.figures.gallery import charts
 
-    drawn = charts(result)
+    folder, drawn = Path(folder), charts(result)
     parts = _sections(result, drawn)
     exhibits = [block for part in parts for block in part.blocks if isinstance(block, Exhibit)]
     files = {folder / FIGURES / f"{name}.svg": chart.svg for name, chart in drawn.items()}
@@ -54,7 +47,7 @@ def write_report_with_warnings(
         "report.html",
         result=result,
         answer=answer(result),
-        warnings=[*warnings, *key_warnings(result)],
+        warnings=key_warnings(result),
         key_figure=drawn.get("decomposition") or drawn.get("rate_curve"),
         sections=parts,
     )
@@ -71,12 +64,12 @@ def _sections(result: Result, charts: Charts) -> list[Section]:
         *those_drawn(charts, "flow"),
         *sections.count_blocks(result),
         *missing_blocks(result),
+        *sections.publication_blocks(result, charts),
     ]
     parts: list[tuple[str, str, Iterable[Block]]] = [
-        ("estimate", "The figures", sections.estimate_blocks(result)),
+        ("estimate", "The numbers", sections.estimate_blocks(result)),
         ("trials", "The trials", those_drawn(charts, "forest", "funnel", "control_level")),
         ("missing", "Missing trials", missing),
-        ("publication", "What gets published", sections.publication_blocks(result, charts)),
         ("sensitivity", "Sensitivity", checks.sensitivity_blocks(result, charts)),
         ("comparison", "Other methods", sections.comparison_blocks(result, charts)),
         ("checks", "Checks", checks.check_blocks(result)),

@@ -33,6 +33,13 @@ ANCHORS = {
         "cited": [{"mean": 24, "sd": 10}],
         "mcid": {"value": 1, "up_to": 4, "basis": "Invented"},
     },
+    "risk": {
+        "scale": "Relapse",
+        "unit": "risk",
+        "horizon": "8 weeks",
+        "cited": [{"risk": 0.3, "n": 2000}],
+        "mcid": {"value": 0.05, "basis": "Invented"},
+    },
     "own_arms": {"control_arms": {"literature": "arms", "sd": 8}},
     "by_class": {
         "group_by": "drug_class",
@@ -41,6 +48,7 @@ ANCHORS = {
 }
 ASSUMED = {"source": "assumed", "retrievable": 65, "registered": 100, "reason": "A guess"}
 CITED = {"source": "cited", "retrievable": 60, "registered": 90, "citation": "Invented 2020"}
+ROBUST = {"settings": {"specification": {"model": "robust"}}}
 ANALYSES = {
     "cited": {},
     "assumed": {"anchor": "own_arms", "calibration": ASSUMED | {"rate_range": [0.55, 0.8]}},
@@ -51,6 +59,11 @@ ANALYSES = {
     },
     "no_rate": {"calibration": {"source": "none"}},
     "too_few": {"literature": "one"},
+    "robust": ROBUST,
+    "md": ROBUST | {"literature": "differences"},
+    "binary": ROBUST | {"literature": "events", "anchor": "risk"},
+    "five": ROBUST | {"literature": "five", "anchor": None},
+    "no_count": ROBUST | {"literature": "bare", "anchor": None, "calibration": {"source": "none"}},
 }
 
 
@@ -69,11 +82,40 @@ def simulated_arms(trials=36):
         }
 
 
+def simulated_events(trials=24):
+    """Relapses, which treatment cuts by a third. The first trial has a zero cell."""
+    random = np.random.default_rng(2)
+    for number in range(trials):
+        risk, size = random.uniform(0.15, 0.45), int(random.integers(40, 160))
+        treated, control = random.binomial(size, [risk * 2 / 3 if number else 0, risk])
+        yield {
+            "trial": f"Simulated {number}",
+            **{"treated_events": treated, "treated_n": size},
+            **{"control_events": control, "control_n": size},
+        }
+
+
 def literatures():
     arms = list(simulated_arms())
     untidy = [arms[0], arms[1] | {"trial": "No mean", "control_mean": ""}]
     continuous = {"outcome": OUTCOME, "covariates": ["drug_class"]}
-    return {"arms": (arms + untidy, continuous), "one": (arms[:1], continuous)}
+    effects = [
+        {
+            "trial": arm["trial"],
+            "effect": (arm["control_mean"] - arm["treated_mean"]) / 8,
+            "se": np.sqrt(2 / arm["control_n"]),
+        }
+        for arm in arms
+    ]
+    relapse = {"name": "Relapse", "better": "lower"}
+    return {
+        "arms": (arms + untidy, continuous),
+        "one": (arms[:1], continuous),
+        "differences": (arms, {"outcome": OUTCOME, "measure": "md"}),
+        "events": (list(simulated_events()), {"outcome": relapse, "measure": "log_or"}),
+        "bare": (effects, {"outcome": OUTCOME}),
+        "five": (effects[:5], {"outcome": OUTCOME}),
+    }
 
 
 @pytest.fixture(scope="session")
@@ -128,7 +170,7 @@ def posterior_effect():
 def as_robust(altered, posterior_effect):
     """A result with round figures in the robust model's fields, for exact tests of wording."""
 
-    def make(result, target=None, prior_share=0.1, **changes):
+    def make(result, target=None, **changes):
         all_trials = changes.pop("all_trials", posterior_effect(0.3, (0.2, 0.4)))
         lead = target or all_trials
         figures = {
@@ -142,7 +184,7 @@ def as_robust(altered, posterior_effect):
                 probability_of_no_selection=0.12,
                 rate=0.66,
                 rate_interval=(0.55, 0.75),
-                prior_share=prior_share,
+                prior_share=0.1,
                 draws=4000,
                 effective_draws=3000,
                 seed=0,

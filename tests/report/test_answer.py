@@ -77,8 +77,7 @@ def test_format_1_keeps_its_own_verdict_and_warns_of_an_unjudged_range(analysed,
     old = analysed("format_1")
     assert old.analysis.check("target_interpretation").explanation in reply(old, TARGET)
     assert key_warnings(old) == []
-    warnings = dict(key_warnings(altered(analysed("cited"), importance=None)))
-    assert "only the lower end" in warnings["Clinical importance may be overstated"]
+    assert "only the lower end" in key_warnings(altered(analysed("cited"), importance=None))[0]
 
 
 def test_a_fit_without_selection_claims_no_correction(analysed):
@@ -115,9 +114,15 @@ def test_a_failed_check_and_changed_settings_stand_beside_the_answer(analysed, a
     )
     provenance = result.provenance.model_copy(update={"overrides": {"seed": 7}})
     result = altered(result, checks=checks).model_copy(update={"provenance": provenance})
-    found = dict(key_warnings(result))
-    assert "trimming" in found["1 check failed"]
-    assert "seed = 7" in found["Settings changed for this run"]
+    first, *_, last = key_warnings(result)
+    assert "1 check failed" in first and "trimming" in first
+    assert "seed = 7" in last
+
+
+def test_an_overdue_snapshot_is_among_the_first_warnings(analysed):
+    result = analysed("format_1")
+    provenance = result.provenance.model_copy(update={"snapshot_overdue": "It was overdue."})
+    assert key_warnings(result.model_copy(update={"provenance": provenance})) == ["It was overdue."]
 
 
 def test_selection_alone_claims_no_target_and_no_native_unit(analysed):
@@ -129,13 +134,13 @@ def test_selection_alone_claims_no_target_and_no_native_unit(analysed):
 
 def test_the_robust_model_answers_the_five_questions(analysed, as_robust, posterior_effect):
     target = posterior_effect(0.25, (0.12, 0.38), probability_above_mcid=0.8)
-    result = as_robust(analysed("cited"), target, tipping_rate=0.31)
-    assert "2.5 points (95% credible interval 1.2 to 3.8)" in headline(result)
+    result = as_robust(analysed("format_1"), target, tipping_rate=0.31)
+    assert "2.0 points (95% credible interval 1.0 to 3.0)" in headline(result)
     expected = {
         PUBLISHED: ["95% confidence interval"],
-        MISSING: ["60 of 90", "55% to 75%", "nothing to do with the results is 12%"],
+        MISSING: ["27 of 45", "55% to 75%", "nothing to do with the results is 12%"],
         ALL_TRIALS: ["0.30 SD (95% credible interval 0.20 to 0.40)", "97%", "0.00 to 0.60 SD"],
-        TARGET: ["0.25 SD", "2.5 points", "minimal important difference 80%"],
+        TARGET: ["0.25 SD", "2.0 points", "exceeding the MCID is 80%"],
         CHANGE: ["fewer than 31%", "Journals can also inflate"],
     }
     for question, phrases in expected.items():
@@ -150,9 +155,10 @@ def test_a_withheld_target_leaves_all_trials_in_their_own_terms(analysed, as_rob
     assert reply(result, TARGET) == "No figure is given. The anchor is too far away."
 
 
-def test_a_prior_that_does_most_of_the_work_is_never_quoted_apart(analysed, as_robust):
-    assert "prior" in headline(as_robust(analysed("cited"), prior_share=0.7))
-    assert "prior" not in headline(as_robust(analysed("cited"), prior_share=0.3))
+def test_a_prior_that_does_most_of_the_work_is_never_quoted_apart(analysed):
+    results = [analysed(name) for name in ("robust", "five", "md")]
+    is_prior_led = [result.analysis.posterior.prior_share > 0.5 for result in results]
+    assert ["prior is doing most" in headline(result) for result in results] == is_prior_led
 
 
 def test_recovered_trials_give_the_estimate_before_and_after(analysed, as_robust, posterior_effect):

@@ -26,6 +26,9 @@ FIGURES = {
     "selection_only": FITTED,
     "no_rate": ALWAYS | {"control_level", "selection_profile"},
     "too_few": ALWAYS | {"control_level"},
+    "robust": ANCHORED,
+    "five": FITTED,
+    "no_count": ALWAYS | {"rate_curve"},
 }
 
 

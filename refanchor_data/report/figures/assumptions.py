@@ -12,9 +12,10 @@ from matplotlib.ticker import PercentFormatter
 from estimation.results import Curve
 from refanchor_data.analyses.result import Result
 from refanchor_data.io.display import counted
-from refanchor_data.report.answer import ASSUMPTIONS, rate_dependence
+from refanchor_data.report.answer import ASSUMPTIONS, rate_dependence, tipping_statement
 from refanchor_data.report.figures.canvas import (
     AMBER,
+    BLUE,
     FAINT,
     GREEN,
     GREY,
@@ -22,7 +23,6 @@ from refanchor_data.report.figures.canvas import (
     Drawing,
     add_panel,
     canvas,
-    draw_mcid,
     effect_axis,
     legend_above,
     wrapped,
@@ -48,12 +48,13 @@ def rate_curve(result: Result) -> Drawing | None:
         name = f"Conclusion changes ({percent(tipping)})"
         axes.axvline(tipping, color=AMBER, linestyle="--", linewidth=1, label=name)
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.set_xlabel("Share of completed trials that are in the table")
+    axes.set_xlabel("Share of completed trials that are included (publication rate)")
     legend_above(axes)
     title = "The effect over all trials, at each publication rate"
     if view.lead and (dependence := rate_dependence(result, view)):
         title = f"Publication {dependence}"
-    return Drawing("rate_curve", title, _key(result, view, [curve]), figure)
+    caption = joined(tipping_statement(result, view), _key(result, view, [curve]))
+    return Drawing("rate_curve", title, caption, figure)
 
 
 def sensitivity(result: Result) -> Drawing | None:
@@ -85,7 +86,7 @@ def sensitivity(result: Result) -> Drawing | None:
     if moves:
         name = max(moves, key=lambda name: moves[name][1] - moves[name][0])
         between = view.lead_scale.between(moves[name])
-        title = f"Here the estimate moves most with {ASSUMPTIONS[name]}: {between}"
+        title = f"Of these assumptions, the estimate moves most with {ASSUMPTIONS[name]}: {between}"
     caption = "Each panel refits the model with one assumption changed."
     return Drawing("sensitivity", title, joined(caption, _key(result, view, curves)), figure)
 
@@ -101,7 +102,8 @@ def _draw(axes: Axes, result: Result, view: View, curve: Curve) -> None:
 
     values = [point.value for point in curve.points]
     if scale.mcid:
-        draw_mcid(axes, (values[0], values[-1]), scale.mcid)
+        for end in dict.fromkeys(scale.mcid):
+            axes.axhline(end, color=BLUE, linewidth=0.8, label="MCID", zorder=1)
     if threshold:
         axes.axhline(scale.shown(threshold), color=GREY, ls=":", lw=0.8, label="Threshold")
     if any(point.interval for point in curve.points):
@@ -109,8 +111,10 @@ def _draw(axes: Axes, result: Result, view: View, curve: Curve) -> None:
         low, high = map(heights, ends)
         axes.fill_between(values, low, high, color=GREEN, alpha=0.15, linewidth=0)
     axes.plot(values, heights([point.estimate for point in curve.points]), ".-", c=GREEN, ms=3)
-    if view.lead:
-        axes.axvspan(*curve.plausible_range, color=FAINT, alpha=0.5, linewidth=0, zorder=0)
+    if view.lead and curve.fitted_at is not None:
+        if _is_wider_than_plausible(curve):
+            name = "Plausible range"
+            axes.axvspan(*curve.plausible_range, color=FAINT, alpha=0.5, lw=0, zorder=0, label=name)
         axes.plot(curve.fitted_at, scale.shown(view.lead.estimate), "D", color=GREEN, zorder=5)
         if view.lead.interval:
             axes.plot([curve.fitted_at] * 2, scale.ends(view.lead.interval), color=GREEN, lw=1)
@@ -120,15 +124,17 @@ def _draw(axes: Axes, result: Result, view: View, curve: Curve) -> None:
         axes.plot(tips, crossed, "X", color=AMBER, zorder=6, label=name)
 
 
+def _is_wider_than_plausible(curve: Curve) -> bool:
+    low, high = curve.plausible_range
+    return curve.points[-1].value - curve.points[0].value > 1.01 * (high - low)
+
+
 def _key(result: Result, view: View, curves: Sequence[Curve]) -> str:
     points = [point for curve in curves for point in curve.points]
     sentences = []
     if view.lead:
         bar = f", with its {view.lead.interval_name}" if view.lead.interval else ""
-        sentences.append(
-            f"The diamond is the reported estimate ({view.lead.name.lower()}){bar}. Grey marks "
-            "the plausible range."
-        )
+        sentences.append(f"The diamond is the reported estimate ({view.lead.name.lower()}){bar}.")
     if any(point.interval for point in points):
         level = level_name(result.analysis.level)
         sentences.append(f"The green band is the {level} credible interval at each value.")

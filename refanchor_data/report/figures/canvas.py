@@ -190,15 +190,6 @@ def effect_axis(axes: Axes, scale: Scale, along: Literal["x", "y"], width: int =
     line(scale.shown(0), color=GREY, linewidth=0.7, zorder=1)
 
 
-def draw_mcid(axes: Axes, xs: Interval, ys: Interval) -> None:
-    """Mark the minimal important difference: a box for a range, and a line for one value."""
-    name = "Minimal important difference"
-    if xs[0] == xs[1] or ys[0] == ys[1]:
-        axes.plot(xs, ys, color=BLUE, linewidth=1, label=name, zorder=1)
-    else:
-        axes.fill_between(xs, *ys, color=BLUE, alpha=0.2, linewidth=0, label=name, zorder=1)
-
-
 @dataclass(frozen=True)
 class Mark:
     shape: str
@@ -233,14 +224,15 @@ def interval_plot(rows: Sequence[Row], scale: Scale, spacing: float) -> tuple[Fi
         for row in rows
     ]
     right = min(2.2, 0.15 + 0.07 * max(map(len, texts)))
-    figure, axes = canvas(0.82 + spacing * len(rows), left=1.65, right=right, top=0.3)
+    names = [wrapped(row.name, 25) for row in rows]
+    left = 0.25 + 0.064 * max(len(line) for name in names for line in name.splitlines())
+    figure, axes = canvas(0.82 + spacing * len(rows), left=left, right=right, top=0.3)
     effect_axis(axes, scale, "x")
     beside = axes.get_yaxis_transform()
-    for y, (row, text) in enumerate(zip(rows, texts, strict=True)):
+    for y, (row, name, text) in enumerate(zip(rows, names, texts, strict=True)):
         weight = "bold" if row.mark is LEADING else "normal"
-        style = {"va": "center", "transform": beside, "weight": weight, "linespacing": 1}
-        axes.text(-0.03, y, wrapped(row.name, 23), ha="right", **style)
-        axes.text(1.03, y, text, **style)
+        for x, words, side in ((-0.03, name, "right"), (1.03, text, "left")):
+            axes.text(x, y, words, ha=side, va="center", transform=beside, weight=weight)
         if row.interval:
             axes.plot(
                 scale.ends(row.interval), [y, y], color=row.mark.colour, solid_capstyle="butt"

@@ -8,6 +8,7 @@ from estimation.estimators.conventional.panel import ESTIMATORS
 from refanchor_data.analyses.result import Result
 from refanchor_data.report.figures.canvas import (
     BENCHMARK,
+    BLUE,
     CONVENTIONAL,
     CORRECTED,
     LEADING,
@@ -16,7 +17,6 @@ from refanchor_data.report.figures.canvas import (
     Drawing,
     Mark,
     Row,
-    draw_mcid,
     interval_plot,
     legend_above,
 )
@@ -36,12 +36,15 @@ def decomposition(result: Result) -> Drawing | None:
         rows.append(_row(effect, view))
         if view.benchmark and effect is view.benchmarked:
             rows.append(_row(view.benchmark, view))
-    figure, axes = interval_plot(rows, scale, spacing=0.33)
+    figure, axes = interval_plot(rows, scale, spacing=0.36)
     y = [row.name for row in rows].index(view.lead.name)
     heights = (y - 0.42, y + 0.42)
     if mcid := view.lead_scale.mcid:
         low, high = (end / view.lead_scale.factor for end in mcid)
-        draw_mcid(axes, (low, high), heights)
+        if low == high:
+            axes.plot([low, low], heights, color=BLUE, linewidth=1, label="MCID", zorder=1)
+        else:
+            axes.fill_betweenx(heights, low, high, color=BLUE, alpha=0.2, lw=0, label="MCID")
     if result.true_effect is not None and not result.analysis.target_withheld:
         truth = scale.shown(result.true_effect)
         axes.plot([truth, truth], heights, ":", color=PURPLE, label="True effect", zorder=5)

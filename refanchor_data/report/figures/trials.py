@@ -146,24 +146,21 @@ def funnel(result: Result) -> Drawing | None:
     deepest = 1.06 * max(row.se for row in (*rows, *recovered, *held_out))
     corners = [scale.shown(side * _SIGNIFICANT * deepest) for side in (0, -1, 1)]
     axes.fill(corners, [0, deepest, deepest], color=FAINT, alpha=0.55, linewidth=0)
-    _points(axes, _shown(rows, scale), [row.se for row in rows], 14, "In the table")
-    for others, name, style in (
-        (held_out, "Unpublished, held out", {"marker": "^", "fc": "none", "ec": AMBER, "lw": 0.8}),
-        (recovered, _RECOVERED, {"marker": "D", "fc": BLUE, "lw": 0}),
+    _points(axes, _shown(rows, scale), [row.se for row in rows], 14, "Included")
+    for others, name, marker, face, edge in (
+        (held_out, "Unpublished, held out", "^", "none", AMBER),
+        (recovered, _RECOVERED, "D", BLUE, "white"),
     ):
         if others:
-            errors, is_dense = [row.se for row in others], len(others) > MOST_VECTOR_MARKS
-            axes.scatter(
-                _shown(others, scale), errors, 16, label=name, rasterized=is_dense, **style
-            )
+            x, y = _shown(others, scale), [row.se for row in others]
+            marks = axes.scatter(x, y, 20, marker=marker, fc=face, ec=edge, lw=0.7, label=name)
+            marks.set_rasterized(len(others) > MOST_VECTOR_MARKS)
     _draw_averages(axes, view)
     ylabel = "Standard error of the log ratio" if scale.is_logarithmic else "Standard error"
     axes.set(ylim=(deepest, 0), ylabel=ylabel)
     legend_above(axes)
     significant = sum(row.effect > _SIGNIFICANT * row.se for row in rows)
-    title = (
-        f"Benefit is significant in {significant:,} of the table's {counted(len(rows), 'contrast')}"
-    )
+    title = f"Benefit is significant in {significant:,} of {counted(len(rows), 'contrast')}"
     caption = joined(
         "Funnel plot. A result in the shaded area is not significant at two-sided 5%, which is "
         "where missing trials tend to lie.",
