@@ -30,12 +30,12 @@ PREDICTIVE_DRAWS = 400
 _FEWEST_BASELINES = 3 * FEWEST_LEVELS
 _RIVAL_PRIORS = {
     "A prior that doubts selection": Prior(
-        families={"none": 0.7, "smooth": 0.2, "steps": 0.1},
-        full={"none": 0.05, "smooth": 0.2, "steps": 0.2},
+        families={"none": 0.6, "smooth": 0.25, "steps": 0.15},
+        full={"none": 0.05, "smooth": 0.3, "steps": 0.2},
     ),
     "A prior that expects strong selection": Prior(
-        families={"none": 0.05, "smooth": 0.65, "steps": 0.3},
-        full={"none": 0.05, "smooth": 0.85, "steps": 0.85},
+        families={"none": 0.02, "smooth": 0.68, "steps": 0.3},
+        full={"none": 0.05, "smooth": 0.95, "steps": 0.9},
     ),
 }
 

@@ -37,21 +37,22 @@ class Term(NamedTuple):
 
 _TERMS = {
     # True effects: their mean at a typical SE, their SD, and their slope on the log SE.
-    "mean": Term(0.0, 1.2, lambda x: 4 * np.sinh(x)),
+    "mean": Term(0.0, 0.8, lambda x: 4 * np.sinh(x + x**3 / 20)),
     "tau": Term(-0.2, 1.2, np.exp),
-    "size_slope": Term(0.0, 2.0, lambda x: 0.1 * np.sinh(x)),
+    "size_slope": Term(0.25, 1.7, lambda x: 0.1 * np.sinh(x)),
     # A second normal gives skew and heavy tails. Its offset and width are in SDs of the first.
-    "share": Term(-2.0, 2.0, lambda x: 0.4 * _logistic(x)),
+    "share": Term(-2.0, 1.9, lambda x: 0.4 * _logistic(x)),
     "offset": Term(0.6, 0.9, lambda x: 1.5 * np.sinh(x)),
     "width": Term(0.4, 0.5, np.exp),
     # The weight of the least favoured results, against 1 for the most favoured.
-    "floor": Term(-1.5, 2.5, _logistic),
+    "floor": Term(-3.7, 2.4, _logistic),
     # The smooth family rises as a probit, halfway at the statistic `cut`, over the range `blur`.
-    "cut": Term(1.2, 1.0, lambda x: x),
-    "blur": Term(0.2, 0.7, np.exp),
+    "cut": Term(2.1, 0.75, lambda x: x),
+    "blur": Term(0.1, 0.6, np.exp),
     "on_effect": Term(-2.0, 3.0, _logistic),  # 0 reads the test statistic, and 1 the effect
-    "on_size": Term(-2.0, 1.7, lambda x: 3 * _logistic(x)),  # how far large trials get through
-    # The step family. Each is a share of the way between two heights.
+    "on_size": Term(-2.75, 1.5, lambda x: 3 * _logistic(x)),  # how far large trials get through
+    # The step family: the height of a small benefit, then shares of the way between two heights.
+    "step_floor": Term(-0.85, 1.6, _logistic),
     "marginal": Term(-0.5, 2.0, _logistic),  # nearly significant: from the floor to 1
     "negative": Term(2.0, 2.5, _logistic),  # below zero: from 0 to the floor
     "harm": Term(-2.0, 4.0, _logistic),  # significant harm: from the height below zero to 1
@@ -65,7 +66,7 @@ _EFFECT_TERMS = ("mean", "tau", "size_slope", "share", "offset", "width")
 _SELECTION_TERMS: dict[Family, tuple[str, ...]] = {
     "none": (),
     "smooth": ("floor", "cut", "blur", "on_effect", "on_size"),
-    "steps": ("floor", "marginal", "negative", "harm"),
+    "steps": ("step_floor", "marginal", "negative", "harm"),
 }
 
 
@@ -74,10 +75,10 @@ class Prior:
     """`families` gives each family's probability, and `full` its probability of a ceiling of 1."""
 
     families: Mapping[Family, float] = field(
-        default_factory=lambda: {"none": 0.3, "smooth": 0.45, "steps": 0.25}
+        default_factory=lambda: {"none": 0.2, "smooth": 0.55, "steps": 0.25}
     )
     full: Mapping[Family, float] = field(
-        default_factory=lambda: {"none": 0.05, "smooth": 0.5, "steps": 0.5}
+        default_factory=lambda: {"none": 0.05, "smooth": 0.7, "steps": 0.5}
     )
     terms: Mapping[str, Term] = field(default_factory=lambda: _TERMS)
 
@@ -260,7 +261,7 @@ class Process:
     @cached_property
     def _heights(self) -> NDArray:
         at = self.values
-        floor, negative = at["floor"], at["floor"] * at["negative"]
+        floor, negative = at["step_floor"], at["step_floor"] * at["negative"]
         harm, marginal = (
             negative + at["harm"] * (1 - negative),
             floor + at["marginal"] * (1 - floor),
