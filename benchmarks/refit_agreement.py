@@ -7,7 +7,7 @@ REFANCHOR_DATA to a folder that holds them.
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from tabulate import tabulate
 from estimation.data import Dataset, Registry, pool_control_means
 from estimation.estimators.likelihood.bootstrap import Resampler, bootstrap_refits
 from estimation.estimators.likelihood.reference import reference_fit
-from estimation.sample import prepare
+from estimation.sample import pick, prepare
 from estimation.settings import PAPER_MODELS, Specification
 from refanchor_data.analyses.inputs import gather_inputs
 from refanchor_data.anchors.build import update_anchor
@@ -38,13 +38,9 @@ def resampled(dataset: Dataset, draws: int) -> Iterator[Dataset]:
     assert anchor and registry
     sample = prepare(dataset, Specification())
     replicates = Resampler(sample, 0.0, draws, SEED).replicates(np.arange(draws))
-    columns = {f.name: getattr(contrasts, f.name) for f in fields(contrasts)}
-    del columns["covariates"]
     for counts, retrievable in zip(replicates.counts, replicates.retrievable, strict=True):
         rows = np.repeat(sample.order, counts.astype(int))
-        drawn = type(contrasts)(
-            **{name: np.asarray(each)[rows] for name, each in columns.items() if each is not None}
-        )
+        drawn = pick(contrasts, rows)
         mean = pool_control_means(drawn) if anchor.pooled_by == "contrasts" else anchor.mean
         yield Dataset(
             drawn, replace(anchor, mean=mean), Registry(retrievable[0], registry.registered)

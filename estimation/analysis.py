@@ -44,7 +44,7 @@ __all__ = ["analyse", "estimate", "holdout"]
 
 _DEFAULT_SETTINGS = Settings()
 _NOTHING_DECLARED = Declarations()
-_NO_ANCHOR = Declined("no_anchor", "The model needs an anchor, and the analysis has none to use.")
+_NO_ANCHOR = Declined("no_anchor", "The paper's models need an anchor, and there is none to use.")
 _PAPERS_SETTINGS = ("selection", "penalty_weight", "integration")
 
 
@@ -179,6 +179,8 @@ def fit_primary(request: Request) -> Primary:
     request, mismatch, unit_warnings = _admitted(request)
     fitted = estimator.fit(request)
     levels = _control_levels(request)
+    if mismatch:
+        levels = _Levels((Check("anchored_residuals", "fail", mismatch),))
     stage = levels.first_stage
     result = replace(fitted.result, first_stage_f=stage.f if stage else None)
     if isinstance(fitted, Unfitted):
@@ -186,7 +188,7 @@ def fit_primary(request: Request) -> Primary:
 
     case = Case(request, estimator, fitted)
     anchor = case.target_anchor
-    checks = (*(levels.checks if anchor else ()), *fitted.checks)
+    checks = (*(levels.checks if anchor or mismatch else ()), *fitted.checks)
     warnings = (
         *(anchor_cautions(anchor, settings) if anchor else ()),
         *result.warnings,
@@ -228,7 +230,7 @@ def _admitted(request: Request) -> tuple[Request, str | None, list[str]]:
         settings=replace(request.settings, specification=unanchored),
         declarations=replace(request.declarations, better=anchor.better),
     )
-    return request, mismatch, [mismatch]
+    return request, mismatch, []
 
 
 def _control_levels(request: Request) -> _Levels:

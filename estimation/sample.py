@@ -338,24 +338,27 @@ def published_with_levels(dataset: Dataset, instrument: TimePoint) -> Dataset:
     If no row has those, all published rows are returned, for a screen to say what they lack.
     """
     contrasts = dataset.contrasts
-    published = ~recovered_rows(contrasts)
-    level, size = (
-        numbers(contrasts, n, optional=True) for n in (level_column(instrument), "control_n")
-    )
-    complete = published & ~np.isnan(level + size)
-    return dataset._replace(contrasts=pick(contrasts, complete if complete.any() else published))
+    complete = _has_level(contrasts, instrument)
+    rows = complete if complete.any() else ~recovered_rows(contrasts)
+    return dataset._replace(contrasts=pick(contrasts, rows))
+
+
+def _has_level(contrasts: Contrasts, instrument: TimePoint) -> NDArray:
+    level = numbers(contrasts, level_column(instrument), optional=True)
+    size = numbers(contrasts, "control_n", optional=True)
+    return ~recovered_rows(contrasts) & ~np.isnan(level + size)
 
 
 def keep_rows(dataset: Dataset, rows: NDArray, specification: Specification) -> Dataset:
     """Keep those contrasts alone. An anchor pooled from the control arms moves with their mean."""
     contrasts, anchor, registry = dataset
     kept = pick(contrasts, rows)
-    if anchor and anchor.pooled_by and rows.any() and not specification.selection_only:
-        now, before = (
-            pool_control_means(each, anchor.pooled_by, specification.instrument)
-            for each in (kept, contrasts)
-        )
-        anchor = replace(anchor, mean=moved(anchor.mean, now, before))
+    if anchor and anchor.pooled_by and not specification.selection_only:
+        instrument = specification.instrument
+        arms = [pick(each, _has_level(each, instrument)) for each in (kept, contrasts)]
+        if np.size(arms[0].effect):
+            now, before = (pool_control_means(each, anchor.pooled_by, instrument) for each in arms)
+            anchor = replace(anchor, mean=moved(anchor.mean, now, before))
     return Dataset(kept, anchor, registry)
 
 

@@ -137,7 +137,10 @@ def _target_interpretation(request: Request, analysis: Analysis) -> Check:
     sizes += [(each.per_1000, each.scale) for each in analysis.risks]
     if not sizes:
         return not_testable("", "There is no estimate to interpret.")
-    amounts = [f"{size:z.3g} {unit}{f' on {scale}' if scale else ''}" for size, scale in sizes]
+    amounts = [
+        f"{_amount(size, bool(analysis.risks))} {unit}{f' on {scale}' if scale else ''}"
+        for size, scale in sizes
+    ]
     text = f"The effect at the target is {' and '.join(amounts)}"
     stated = {
         "the target population": declarations.target_population,
@@ -151,3 +154,9 @@ def _target_interpretation(request: Request, analysis: Analysis) -> Check:
     if importance:
         text += f"; {as_clause(importance.explanation)}"
     return Check("", "warn" if silent or insecure else "pass", f"{text}.", sizes[0][0], unit)
+
+
+def _amount(size: float, is_count: bool) -> str:
+    if is_count:
+        return f"{abs(size):.3g} {'fewer' if size < 0 else 'more'}"
+    return f"{size:z.3g}" if abs(size) < 100 else f"{size:,.0f}"

@@ -91,7 +91,7 @@ def model_agreement(case: Case, models: Sequence[Estimate]) -> Check:
         return Check(name, "warn", f"No other model can confirm it: {' and '.join(doubts)}.")
     if not fitted:
         why = as_clause(others[0].reason or "")
-        return not_testable(name, f"The paper's models give no estimate, as {why}.")
+        return not_testable(name, f"There is no other estimate to compare, as {why}.")
     names = [each.model for each in fitted]
     listed = f"{', '.join(names[:-1])} and {names[-1]} models" if names[1:] else f"{names[0]} model"
     if case.target_anchor is None:

@@ -45,8 +45,8 @@ _NOT_CONVERGED = Declined("not_converged", "The fit did not converge from any st
 _NO_FIT = "The fit did not converge."
 _BINARY = Declined(
     "binary_measure",
-    "The paper's models are made for continuous outcomes, and would read chance in a control "
-    "arm's risk as a real slope: use the robust model for a binary one.",
+    "The paper's models would read chance in a control arm's risk as a real slope, so only the "
+    "robust model takes a binary outcome.",
 )
 # A dozen refits have intervals, and none of those decides a verdict.
 _MOST_REFIT_DRAWS = 500

@@ -89,8 +89,9 @@ def test_a_fit_without_selection_corrects_for_none(unselected, sound_analysis):
 
 def test_a_first_stage_that_holds_only_by_contrast_warns():
     random = np.random.default_rng(4)
-    level, effect = random.normal(size=(2, 14))
-    effect = 0.4 + 0.2 * (effect + 0.45 * level)
+    level, noise = random.normal(size=(2, 14))
+    noise -= np.polyval(np.polyfit(level, noise, 1), level)
+    effect = 0.4 + 0.2 * (noise / noise.std() + 0.45 * level / level.std())
     by_trial = 12 / (np.corrcoef(level, effect)[0, 1] ** -2 - 1)
     trial = np.repeat(np.arange(14), 12)
     contrasts = Contrasts(

@@ -1,11 +1,11 @@
 import csv
 import json
-from dataclasses import fields
 
 import numpy as np
 import pytest
 
 from estimation.data import Anchor, Contrasts, Counts, Dataset, Registry
+from estimation.sample import pick
 from estimation.simulation.catalogue import SCENARIOS
 
 
@@ -77,7 +77,7 @@ def rich():
     )
     published = effect / se + random.normal(0, 1, 90) > 0.3
     return Dataset(
-        _take(contrasts, np.flatnonzero(published)),
+        pick(contrasts, np.flatnonzero(published)),
         Anchor(mean={"a": 15, "b": 30}, sd={"a": 8, "b": 10}, better="lower"),
         Registry(150, 220, {"early": Counts(55, 100), "late": Counts(80, 100)}),
     )
@@ -85,11 +85,4 @@ def rich():
 
 @pytest.fixture(scope="session")
 def take_rows():
-    return lambda dataset, rows: dataset._replace(contrasts=_take(dataset.contrasts, rows))
-
-
-def _take(contrasts, rows):
-    columns = {field.name: getattr(contrasts, field.name) for field in fields(contrasts)}
-    covariates = {name: np.asarray(each)[rows] for name, each in columns.pop("covariates").items()}
-    taken = {name: np.asarray(each)[rows] for name, each in columns.items() if each is not None}
-    return Contrasts(**taken, covariates=covariates)
+    return lambda dataset, rows: dataset._replace(contrasts=pick(dataset.contrasts, rows))
