@@ -23,7 +23,7 @@ Label = Mapping[str, str]
 
 _SHIPPED = {"hba1c": "hba1c", "sbp": "systolic_pressure", "tst": "sleep_time"}
 _TITLES = {
-    "hba1c": "lower:a1c|glyc(at|osyl)ed ha?emoglobin",
+    "hba1c": "lower:a1c|glyc(at|osylat)ed ha?emoglobin",
     "hamd_madrs": "lower:ham-?d|hdrs|hrsd|hamilton.*depression|madrs|montgomery",
     "sbp": "lower:systolic|sbp",
     "tst": "higher:total sleep time",

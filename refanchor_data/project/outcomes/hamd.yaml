@@ -1,5 +1,5 @@
 name: Hamilton Depression Rating Scale
-title: 'ham[- ]?d|hdrs|hrsd|hamilton.{0,40}depression'
+title: 'ham[- ]?d|hdrs|hrsd|hamilton[^,;(]{0,40}?depression'
 better: lower
 kind: continuous
 exclude:

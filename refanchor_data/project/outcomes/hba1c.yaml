@@ -1,5 +1,7 @@
 name: HbA1c
-title: 'a1c|hba ?1 ?c|glyc(at|os[iy]lat)ed ha?emoglobin|glycoha?emoglobin'
+title:
+  - '(ha?emoglobin |hb ?|hgb ?)?a ?1 ?c\b'
+  - 'glyc(at|os[iy]lat)ed ha?emoglobin( a1c?\b)?|glycoha?emoglobin'
 better: lower
 kind: continuous
 unit: "%"

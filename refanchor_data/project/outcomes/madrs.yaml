@@ -1,5 +1,5 @@
 name: Montgomery-Åsberg Depression Rating Scale
-title: 'madrs|montgomery'
+title: 'madrs|montgomery\W*(and \w+|\w+)?( depression)?'
 better: lower
 kind: continuous
 exclude:

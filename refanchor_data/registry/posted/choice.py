@@ -35,8 +35,9 @@ from refanchor_data.registry.posted.wording import (
 _SAFETY = pattern(r"adverse|safety|\bt?e?aes?\b|discontinu|tolerab")
 _FOLLOW_UP = pattern(r"follow[- /]?up|wash-?out|off[- ](drug|treatment)")
 _LATER_PERIOD = pattern(
-    r"extension|open[- ]label|(?<!early )(?<!or )(?<!premature )(withdrawal|discontinuation)"
-    r"|rebound|taper|(maintenance|continuation) (phase|period)"
+    r"extension|open[- ]label|rebound|taper|reversal|\bperiod ([2-9]|ii+) baseline"
+    r"|(withdrawal|discontinuation|maintenance|continuation) (phase|period|week|baseline)"
+    r"|(after|during|following) (\S+ ){0,3}(withdrawal|discontinuation)"
     r"|from (week|month|day) ([2-9]|\d\d)\d*\W+(to|at|and|until)\b"
 )
 _SIDE_ANALYSIS = pattern(r"interim|per[- ]protocol|\bpps?\b|sensitivity|observed|\boc\b|unadjusted")
@@ -134,7 +135,14 @@ def _doubts(
         record, candidate, comparison
     ):
         doubts.append(Reason("subgroup", "This seems to be a subgroup of the trial."))
-    if found := _LATER_PERIOD.search(f"{candidate.title.rest}; {candidate.label.rest}"):
+    # A control's background drug is often open-label, and its title may name the next period.
+    titles = (table.groups[at].title for at in comparison.controls.values())
+    controls = [
+        title for title in titles if "open" not in title.lower() and not switches_later(title)
+    ]
+    if found := _LATER_PERIOD.search(
+        "; ".join([candidate.title.rest, candidate.label.rest, *controls])
+    ):
         text = f"'{found[0]}' suggests a period after the randomized comparison."
         doubts.append(Reason("later_period", text))
     return tuple(doubts)
@@ -204,7 +212,8 @@ def choose(
     standings = {option: standing(option) for option in options}
     least = min(standings.values())
     best, *rivals = sorted((each for each in options if standings[each] == least), key=detail)
-    doubts += _doubt_rivals(best, rivals) + _doubt_time(record, best, options, primary)
+    doubts += _doubt_rivals(best, rivals) or _doubt_passed_over(best, options)
+    doubts += _doubt_time(record, best, options, primary)
     if outcome.weeks and best.candidate.weeks is None:
         doubts.append(Reason("time_point", "The time point could not be read."))
     return best, doubts
@@ -214,12 +223,13 @@ def _is_among(weeks: float | None, times: Sequence[float]) -> bool:
     return weeks is not None and any(is_same_time(weeks, time) for time in times)
 
 
-def _lateness(weeks: float | None, primary: Sequence[float]) -> tuple[float, float]:
+def _lateness(weeks: float | None, primary: Sequence[float]) -> tuple[float, ...]:
     if weeks is None:
-        return 2, 0
+        return (2,)
     if _is_among(weeks, primary):
-        # Day 169 and Week 24 must tie.
-        return 0, -max(time for time in primary if is_same_time(weeks, time))
+        # Day 169 must tie with Week 24, and Week 23 must not.
+        time = max(time for time in primary if is_same_time(weeks, time))
+        return 0, -time, round(abs(weeks - time))
     return (1, weeks) if primary and weeks > primary[-1] else (0, -weeks)
 
 
@@ -234,6 +244,19 @@ def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
                 continue
             name = other.row.label if other.table is own.table else other.text.strip()
             return [Reason("several_outcomes", f"'{name}' fits as well, and has other figures.")]
+    return []
+
+
+def _doubt_passed_over(best: Option, options: Sequence[Option]) -> list[Reason]:
+    """A doubt or a unit may have ruled out the very row that was wanted."""
+    own = best.candidate
+    for option in options:
+        other = option.candidate
+        codes = {doubt.code for doubt in option.doubts}
+        is_primary = other.table.rank < own.table.rank and other.table.rank == 0
+        is_plainer = option.words < best.words and other.unit != own.unit and own.table.rank > 0
+        if not codes & {"rare_unit", "other_quantity"} and (is_plainer or (is_primary and codes)):
+            return [Reason("several_outcomes", f"'{other.text.strip()}' was passed over.")]
     return []
 
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from statistics import NormalDist, median
 
-from estimation.measures import MEASURES, Summary
+from estimation.measures import MEASURES, Summary, benefit_sign
 from refanchor_data.project.outcome import OutcomeDefinition
 from refanchor_data.registry.posted.figures import (
     Figures,
@@ -30,6 +30,7 @@ _WITHDRAWAL = pattern(
     r"(randomi[sz]ed|controlled|blind),? (\w+ )?(withdrawal|discontinuation)"
     r"|withdrawal (study|trial|design)|(relapse|recurrence)[- ]prevention"
     r"|(prevent\w*|delay\w*|time to) (of )?(\w+ ){0,2}(relapse|recurrence)"
+    r"|after (\w+ )?withdrawal of|reversal phase"
     r"|maintenance of (\w+ )?(effect|efficacy|response|remission)"
 )
 _CLUSTER = pattern(r"cluster(ed)?[- ](random|trial|controlled)|group[- ]randomi")
@@ -38,6 +39,7 @@ _GOOD_EVENT = pattern(r"respon|remi(ss|tt)|achiev|improv|success|attain|reach")
 _LARGEST_SMD = 2.2
 _ODD_RATIO = 3.0
 _ODD_LEVEL = 4.0
+_OTHER_SCALE = 2.5
 _SUSPECT_RATIO = 2.0
 _IMBALANCE_SES = 4.0
 _MORE_THAN_RANDOMIZED = 1.15
@@ -75,8 +77,9 @@ def doubt_figures(reading: Reading, outcome: OutcomeDefinition, norms: Norms) ->
     if reading.candidate.kind == "binary":
         found += [*_doubt_events(reading, outcome), *_doubt_odds_ratios(reading)]
     else:
-        found += [*_doubt_intervals(reading), *_doubt_sds(reading, outcome, norms)]
+        found += [*_doubt_statistic(reading), *_doubt_sds(reading, outcome, norms)]
         found += [*_doubt_levels(reading, outcome, norms), *_doubt_differences(reading)]
+        found += _doubt_relapse(reading, outcome, norms)
     return list({doubt.code: doubt for doubt in reversed(found)}.values())[::-1]
 
 
@@ -95,6 +98,17 @@ def _doubt_sizes(reading: Reading) -> Iterator[Reason]:
     if randomized and analysed > _MORE_THAN_RANDOMIZED * randomized:
         text = f"The groups hold {analysed} people and the trial {randomized}, so some are in two."
         yield Reason("same_people", text)
+
+
+def _doubt_relapse(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> Iterator[Reason]:
+    """Not every withdrawal trial says so, but its controls relapse while the treated hold."""
+    if not reading.is_change or norms.often_worsens or reading.doubts:
+        return
+    sign = benefit_sign(outcome.better)
+    gains = {at: sign * (arm.mean or 0) / (arm.sd or 1) for at, arm in reading.arms.items()}
+    if min(gains[at] for at in reading.controls.values()) < -0.5 and max(gains.values()) < 0.1:
+        text = "The controls got much worse and nobody got better, as in a withdrawal trial."
+        yield Reason("withdrawal", text)
 
 
 def _doubt_events(reading: Reading, outcome: OutcomeDefinition) -> Iterator[Reason]:
@@ -128,7 +142,9 @@ def _doubt_events(reading: Reading, outcome: OutcomeDefinition) -> Iterator[Reas
         yield Reason("doubtful_sign", "The event sounds good, but fewer is said to be better.")
 
 
-def _doubt_intervals(reading: Reading) -> Iterator[Reason]:
+def _doubt_statistic(reading: Reading) -> Iterator[Reason]:
+    if reading.candidate.table.statistic == "number":
+        yield Reason("statistic", "The figures are posted as numbers, and were read as means.")
     if interval_percent(reading.candidate.table.dispersion) is None:
         return
     for own in reading.figures.values():
@@ -150,15 +166,20 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
         smd = MEASURES["smd"].difference(
             *(_summary(reading.figures[at]) for at in (treated, control))
         )
-        if abs(smd.value) > _LARGEST_SMD:
-            text = f"The arms differ by {abs(smd.value):.1f} SDs, which is very rare."
+        is_odd = norms.gap and abs(smd.value) - 2 * smd.se > max(1, _ODD_RATIO * norms.gap)
+        is_checked = any(map(_is_close, _se_ratios(reading, treated, control)))
+        if (is_odd or abs(smd.value) > _LARGEST_SMD) and not is_checked:
+            text = f"The arms differ by {abs(smd.value):.1f} SDs, which is rare for this outcome."
             yield Reason("large_effect", text)
     is_comparable = reading.unit == outcome.unit
     if outcome.sd and is_comparable and not outcome.sd[0] <= sd <= outcome.sd[1]:
         yield _odd_sd(sd, sd < outcome.sd[0], "{:g} to {:g} is plausible".format(*outcome.sd))
-    if _is_confirmed(reading):
-        return
     usual = norms.sds.get((reading.unit, reading.is_change))
+    if _is_confirmed(reading):
+        if usual and reading.unit == "points" and max(sd / usual, usual / sd) > _OTHER_SCALE:
+            text = f"The SD is {sd:.3g}, where other trials have about {usual:.3g}."
+            yield Reason("other_scale", f"{text} The scale may be scored differently.")
+        return
     own = median(each.sd for each in reading.baselines.values()) if reading.baselines else None
     if own and reading.unit != PERCENT_CHANGE and not (usual and reading.is_change):
         # Entry criteria narrow a baseline, and a change can vary far less than its level.
@@ -195,8 +216,8 @@ def _doubt_levels(reading: Reading, outcome: OutcomeDefinition, norms: Norms) ->
             if abs(mean) > high - low if level is None else not low <= level <= high:
                 text = f"'{arm.name}' would end outside the plausible {low:g} to {high:g}."
                 yield Reason("implausible", text)
-        elif usual and level is not None and not 1 / _ODD_LEVEL < level / usual < _ODD_LEVEL:
-            text = f"'{arm.name}' ends at {level:.3g}, and other trials are near {usual:.3g}."
+        elif usual and level is not None and not _is_near(level if start is None else start, usual):
+            text = f"'{arm.name}' is at {level:.3g}, and other trials are near {usual:.3g}."
             yield Reason("implausible", text)
         own, control = (
             reading.baselines.get(at) for at in (position, reading.controls.get(position, -1))
@@ -206,6 +227,11 @@ def _doubt_levels(reading: Reading, outcome: OutcomeDefinition, norms: Norms) ->
             if abs(own.mean - control.mean) > _IMBALANCE_SES * se:
                 text = f"'{arm.name}' began too far from its control to have been randomized."
                 yield Reason("imbalance", text)
+
+
+def _is_near(level: float, usual: float) -> bool:
+    """Symptoms can all but vanish, so a low level is less odd than a high one."""
+    return 1 / (2 * _ODD_LEVEL) < level / usual < _ODD_LEVEL
 
 
 def _summary(figures: Figures) -> Summary:
@@ -256,9 +282,13 @@ def _se_ratios(reading: Reading, treated: int, control: int) -> list[float]:
     ]
 
 
+def _is_close(ratio: float) -> bool:
+    return 0.75 < ratio < 1 / 0.75
+
+
 def _is_confirmed(reading: Reading) -> bool:
     pairs = reading.controls.items()
-    return any(0.75 < ratio < 1.33 for pair in pairs for ratio in _se_ratios(reading, *pair))
+    return any(_is_close(ratio) for pair in pairs for ratio in _se_ratios(reading, *pair))
 
 
 def _doubt_differences(reading: Reading) -> Iterator[Reason]:

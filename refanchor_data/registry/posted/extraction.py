@@ -147,6 +147,9 @@ class _Extractor:
         notes = [*option.comparison.notes, *reading.notes]
         if candidate.label.label.times and not has_own_sizes(candidate.table, candidate.row):
             notes.append("The n is the outcome's; fewer may have been measured at this time.")
+        arms = sum(group.title.lower() != "total" for group in record.baseline_groups)
+        if arms > len(candidate.figures):
+            notes.append(f"This row has figures for {len(candidate.figures)} of {arms} groups.")
         paired = pair_arms(reading.arms.values(), self.measure, outcome.better)
         return PostedTrial(
             record.nct_id,

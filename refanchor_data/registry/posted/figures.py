@@ -37,7 +37,13 @@ def kind_of(table: PostedTable) -> Kind | None:
         return None if re.search(f"of ({_PEOPLE})", table.units, re.IGNORECASE) else "continuous"
     if table.statistic == "count of participants":
         return "binary"
-    return "binary" if table.statistic == "number" and whole_of(table) is not None else None
+    if table.statistic != "number":
+        return None
+    if whole_of(table) is not None:
+        return "binary"
+    # Some sponsors call an adjusted mean a number.
+    is_rate = bool(re.search(f"{_PEOPLE}|event|episode|probab", table.units, re.IGNORECASE))
+    return "continuous" if table.dispersion and not is_rate else None
 
 
 def whole_of(table: PostedTable) -> float | None:

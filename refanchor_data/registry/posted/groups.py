@@ -17,7 +17,10 @@ _USUAL_CARE = pattern(
 )
 # These name an untreated group in some trials, and an active drug in others.
 _LOOSE_CONTROL = pattern(r"\bcontrols?\b|standard\b|\bsoc\b|conventional|^no\b|saline|observation")
-_NOT_PATIENTS = pattern(r"healthy|volunteer|matched control|historical|\bnormal (control|subj)")
+_NOT_PATIENTS = pattern(
+    r"healthy|volunteer|matched control|historical|\bnormal (control|subj)"
+    r"|\bnon-?(?!treat|interv|active)\w+ (control|subj)"
+)
 _ACTIVE_CONTROL = pattern(r"(active|positive|intensive)[- ](\w+ )?control")
 _PLUS = pattern(r"\+|&|\bplus\b|\band\b|\bwith\b|\badd(ed)?[- ](on|to)\b")
 _THEN = pattern(

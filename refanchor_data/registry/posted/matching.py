@@ -24,14 +24,16 @@ _DERIVED = {
     "time to": r"\btime (to|until)\b",
     "ratio": r"\bratios?\b|\bfold\b",
     "logarithm": r"\b(ln|log|log10|logarithm\w*)\b",
-    "variability": r"variability|\bvariation|\bsd\b|standard deviation|excursion|fluctuation",
+    "variability": r"variability|\bvariation|\b(sd|standard deviation) of|excursion|fluctuation",
+    "composite": r"\bcombined (change|score)|composite|\bsum of",
+    "complement": r"\bnon[- ]?_",
     "association": r"correlat|slope|coefficient|regression|effect size",
     "rank": r"\b[zt][- ]scores?|percentile",
     "threshold": r"probabilit|responder|remitter|remission|achiev|[<>≤≥]",
 }
 _PART = pattern(
     r"sub-?scale|sub-?score|sub-?test|\bfactors?\b|domain|component|cluster|dimension"
-    r"|(?<![\d-])(?<!\d )\b(items?|questions?)(?![a-z])"
+    r"|(?<![\d-])(?<!\d )\b(items?|questions?)(?![a-z])|\bitems? ?#?\d"
 )
 _MARKS = {name: pattern(text) for name, text in _DERIVED.items()} | {"part": _PART}
 _SUBGROUP = pattern(
@@ -40,9 +42,13 @@ _SUBGROUP = pattern(
     r" (with|without|who|whose|having|receiving|taking|treated|on|aged|not)\b"
     r"|\b(by|according to|based on) (baseline|age|sex|gender|race|prior|region|\w+ (type|status))"
     r"|\b(in|for|among) (wo)?men\b|\b(fe)?males?\b|\bcompleters\b|\bwith (a )?baseline"
+    r"|\b(in|for|among) (non-?)?(responders|remitters)"
 )
 _MODIFIES = pattern(r"\b(during|adjusted for|corrected for|normali[sz]ed (to|for|by)|per) (the )?$")
-_WHOLE = pattern(r"\b(total|overall|global|all (participants|patients|subjects))\b|^(yes|any)\b")
+_IS_POPULATION = pattern(r"(number|percent\w*|proportion) of _ (with|who)\b")
+_WHOLE = pattern(r"\b(total|overall|all|yes|any)\b")
+_WHOLE_WORDS = frozenset({"yes", "any", "global"})
+_LISTED = pattern(r"([^\W\d_]+)(?:,| and| &) _|_(?: \(\w+\))?(?: and| &) ([^\W\d_]+)")
 _ABBREVIATION = re.compile(r"(?: +(?!and\b|or\b)[^\W\d]+){0,3} *[(\[](\w[\w-]{1,9})[)\]]")
 _NEGATION = pattern(r"\b(no|not|non|without|free|absence|never|missing|unknown|fail\w*)\b|\bnon")
 
@@ -126,12 +132,13 @@ class Matcher:
         )
         rest = text
         for match in reversed(found):
-            # A match inside a word, as of "a1c" in "HbA1c", takes the word with it.
-            before = re.sub(r"[^\W\d]+$", "", rest[: match.start()])
+            # A word's ending goes with the match. Its start stays: VLDL is not LDL.
             after = re.sub(r"^[^\W\d]+", "", rest[match.end() :])
-            rest = f"{before}_{after}"
+            rest = f"{rest[: match.start()]}_{after}"
         alias = _ABBREVIATION.match(text, found[0].end()) if found else None
-        marks = {name for name, mark in _MARKS.items() if mark.search(rest)}
+        head = _SUBGROUP.sub(" ", rest) if subgroup else rest
+        marks = {name for name, mark in _MARKS.items() if mark.search(head)}
+        is_modifier = is_modifier or bool(_IS_POPULATION.search(rest))
         return Name(
             mentions=frozenset(match[0].lower() for match in found),
             rest=rest,
@@ -151,10 +158,16 @@ class Matcher:
         things = {label.label.words for label in labels if not label.label.is_baseline}
         things = things or {label.label.words for label in labels}
         named = [bool(label.mentions) or title.alias in label.label.words for label in labels]
-        is_whole = [bool(title.mentions and _WHOLE.search(row.label)) for row in table.rows]
+        is_whole = [
+            bool(title.mentions and _WHOLE.search(label.rest)) and label.label.words <= _WHOLE_WORDS
+            for label in labels
+        ]
+        # Under "Systolic and Diastolic Pressure", a row must say which it holds.
+        partners = (word for pair in _LISTED.findall(title.rest) for word in pair)
+        is_listed = any(read_label(word).words for word in partners)
         for row, label, is_named, whole in zip(table.rows, labels, named, is_whole, strict=True):
             is_plain = not label.label.words or (len(things) == 1 and not any(named))
-            is_clear = is_named or whole or is_plain
+            is_clear = is_named or whole or (is_plain and (any(named) or not is_listed))
             if label.is_excluded or not (is_named or title.mentions):
                 continue
             if not is_clear and (any(named) or any(is_whole)):

@@ -6,30 +6,32 @@ on which others were asked about.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median
 from typing import TypeVar
 
 from estimation.measures import benefit_sign
 from refanchor_data.registry.posted.figures import Kind
-from refanchor_data.registry.posted.matching import Matcher
+from refanchor_data.registry.posted.matching import Candidate, Matcher
 from refanchor_data.registry.posted.records import Record
 
 MOST_PEERS = 150
 FEWEST_PEERS = 5
 _COMMON_WORD = 1 / 3
 _COMMON_MARK = 1 / 2
+_OFTEN_WORSENS = 1 / 4
 
 Key = TypeVar("Key")
+Trials = list[list[Candidate]]
 
 
 @dataclass(frozen=True)
 class Norms:
     """`sds` is keyed by unit and by whether the figure is a change; `levels` by unit.
 
-    `units` gives the share of trials that use each, and `worsening` the share whose arms end
-    worse than they began.
+    `units` gives the share of trials that use each. `gap` is the typical distance, in SDs, between
+    a trial's furthest groups. `often_worsens` says that arms often end worse than they began.
     """
 
     kind: Kind
@@ -39,7 +41,8 @@ class Norms:
     units: Mapping[str, float]
     sds: Mapping[tuple[str, bool], float]
     levels: Mapping[str, float]
-    worsening: float
+    gap: float | None
+    often_worsens: bool
 
     @property
     def is_informed(self) -> bool:
@@ -48,54 +51,63 @@ class Norms:
 
 def learn_norms(peers: Iterable[Record], matcher: Matcher, kind: Kind | None) -> Norms:
     """With no `kind`, take the one that more trials post."""
-    by_trial = [
+    trials = [
         [each for table in (*peer.tables, *peer.baselines) for each in matcher.candidates(table)]
         for peer in peers
     ]
     if kind is None:
-        kinds = _shares({each.kind for each in own if not each.marks} for own in by_trial)
+        kinds = _shares({each.kind for each in own if not each.marks} for own in trials)
         kind = "binary" if kinds.get("binary", 0) > kinds.get("continuous", 0) else "continuous"
-    by_trial = [kept for own in by_trial if (kept := [each for each in own if each.kind == kind])]
+    trials = _keeping(trials, lambda each: each.kind == kind)
     # A mark belongs to the name if most trials post the outcome in no other way.
-    always = _shares(frozenset.intersection(*(each.marks for each in own)) for own in by_trial)
+    always = _shares(frozenset.intersection(*(each.marks for each in own)) for own in trials)
     marks = frozenset(mark for mark, share in always.items() if share > _COMMON_MARK)
-    by_trial = [kept for own in by_trial if (kept := [each for each in own if each.marks <= marks])]
-    words = _shares({word for each in own for word in each.words} for own in by_trial)
-    is_informed = len(by_trial) >= FEWEST_PEERS
-    sds, levels, changes = [], [], []
-    for own in by_trial:
-        own_sds, own_levels, own_changes = defaultdict(list), defaultdict(list), []
-        for each in own:
-            if each.is_unclear or not each.figures or kind == "binary":
-                continue
-            values = [figures.value for figures in each.figures.values()]
-            is_change = not each.is_baseline and (each.says_change or min(values) < 0)
-            if each.is_baseline:
-                own_levels[each.unit].append(median(values) * each.factor + each.offset)
-                continue
-            own_sds[each.unit, is_change] += [
-                (f.sd or 0) * each.factor for f in each.figures.values()
-            ]
-            if is_change:
-                own_changes += values
-            else:
-                own_levels[each.unit].append(median(values) * each.factor + each.offset)
-        sds.append(own_sds)
-        levels.append(own_levels)
-        if own_changes:
-            changes.append(median(own_changes) * benefit_sign(matcher.outcome.better))
+    trials = _keeping(trials, lambda each: each.marks <= marks)
+    is_informed = len(trials) >= FEWEST_PEERS
+    words = _shares({word for each in own for word in each.words} for own in trials)
+
+    means = _keeping(
+        trials, lambda each: kind == "continuous" and each.figures and not each.is_unclear
+    )
+    changes = _keeping(means, _is_change)
+    levels = _keeping(means, lambda each: not _is_change(each))
+    results = _keeping(means, lambda each: not each.is_baseline)
+    compared = _keeping(results, lambda each: len(each.figures) > 1)
+    sign = benefit_sign(matcher.outcome.better)
+    worse = sum(sign * median(map(_mean, own)) < 0 for own in changes)
     return Norms(
         kind=kind,
-        trials=len(by_trial),
-        words=frozenset(
-            word for word, share in words.items() if is_informed and share > _COMMON_WORD
-        ),
+        trials=len(trials),
+        words=frozenset(word for word in words if is_informed and words[word] > _COMMON_WORD),
         marks=marks if is_informed else frozenset(),
-        units=_shares({each.unit for each in own} for own in by_trial),
-        sds=_typical(sds),
-        levels=_typical(levels),
-        worsening=sum(change < 0 for change in changes) / max(len(changes), 4 * FEWEST_PEERS),
+        units=_shares({each.unit for each in own} for own in trials),
+        sds=_typical(results, lambda each: (each.unit, _is_change(each)), _sd),
+        levels=_typical(levels, lambda each: each.unit, lambda each: _mean(each) + each.offset),
+        gap=_typical(compared, lambda _: None, _gap).get(None),
+        often_worsens=worse >= max(FEWEST_PEERS, _OFTEN_WORSENS * len(changes)),
     )
+
+
+def _keeping(trials: Trials, keeps: Callable[[Candidate], object]) -> Trials:
+    return [kept for own in trials if (kept := [each for each in own if keeps(each)])]
+
+
+def _is_change(row: Candidate) -> bool:
+    is_negative = any(each.value < 0 for each in row.figures.values())
+    return not row.is_baseline and (row.says_change or is_negative)
+
+
+def _mean(row: Candidate) -> float:
+    return median(each.value for each in row.figures.values()) * row.factor
+
+
+def _sd(row: Candidate) -> float:
+    return median(each.sd or 0 for each in row.figures.values()) * row.factor
+
+
+def _gap(row: Candidate) -> float:
+    values = [each.value for each in row.figures.values()]
+    return (max(values) - min(values)) * row.factor / _sd(row)
 
 
 def _shares(by_trial: Iterable[Iterable[Key]]) -> dict[Key, float]:
@@ -104,10 +116,15 @@ def _shares(by_trial: Iterable[Iterable[Key]]) -> dict[Key, float]:
     return {key: count / len(sets) for key, count in counts.items()}
 
 
-def _typical(by_trial: Sequence[Mapping[Key, list[float]]]) -> dict[Key, float]:
-    """The median over trials of each trial's median, where enough trials have one."""
+def _typical(
+    trials: Trials, key: Callable[[Candidate], Key], figure: Callable[[Candidate], float]
+) -> dict[Key, float]:
+    """The median over trials of each trial's median, for each key that enough trials have."""
     medians = defaultdict(list)
-    for own in by_trial:
-        for key, values in own.items():
-            medians[key].append(median(values))
-    return {key: median(each) for key, each in medians.items() if len(each) >= FEWEST_PEERS}
+    for own in trials:
+        figures = defaultdict(list)
+        for row in own:
+            figures[key(row)].append(figure(row))
+        for name, values in figures.items():
+            medians[name].append(median(values))
+    return {name: median(each) for name, each in medians.items() if len(each) >= FEWEST_PEERS}

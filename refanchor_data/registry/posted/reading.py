@@ -20,14 +20,16 @@ from refanchor_data.registry.posted.wording import PERCENT_CHANGE, pattern, read
 from refanchor_data.trials.arms import Arm
 
 _FALL = pattern(r"reduc|decreas|\bloss\b|\blost\b|\bdrop\b|\bfall\b|decline|lowering")
+_CHANGE = pattern(r"^change|\bnet change|change (in|from)")
 _GAIN = pattern(r"improvement")
 _DESCRIBES_CHANGE = pattern(
     r"chang\w+ (\w+ ){0,8}from (the )?(baseline|random)|(is|was) the change"
 )
+# As in "Glycated Haemoglobin (HbA1c)", once the outcome's own name is replaced by "_".
+_SPELLED_OUT = pattern(r"\(\w*_\w*\)")
 # A positive value is taken for a level above this share of the baseline, and a change below that.
 _NEAR_BASELINE = 0.65
 _FAR_BELOW_BASELINE = 0.25
-_OFTEN_WORSENS = 0.25
 _CLEAR_SDS = 0.3
 
 
@@ -84,7 +86,11 @@ def read_option(
             reading.scale, offset = candidate.factor, candidate.offset
         if candidate.unit == PERCENT_CHANGE and unit == "%" and _is_in_points(reading, norms):
             reading.unit = unit
-            reading.notes.append("The 'percent change' was read as one in percentage points.")
+            text = "The 'percent change' was read as one in percentage points, going by its SD."
+            if unit_of("", candidate.text) == PERCENT_CHANGE:
+                reading.doubts.append(Reason("percent_change", text))
+            else:
+                reading.notes.append(text)
         wanted = unit if reading.unit == PERCENT_CHANGE else reading.unit
         reading.baselines = _find_baselines(reading, matcher, norms, wanted, has_true_baseline)
         is_stated = corrections.is_change is not None
@@ -178,11 +184,10 @@ def _is_same_quantity(
         {mention[:3] for mention in each.title.mentions | each.label.mentions}
         for each in (baseline, chosen)
     ]
-    return (
-        len(scales) < 2
-        and bool(outcome.name or starts[0] & starts[1])
-        and baseline.words - norms.words == chosen.words - norms.words
-    )
+    ours, theirs = chosen.words - norms.words, baseline.words - norms.words
+    is_spelled_out = not ours and bool(_SPELLED_OUT.search(baseline.title.rest))
+    is_named_alike = bool(outcome.name or starts[0] & starts[1])
+    return len(scales) < 2 and is_named_alike and (ours == theirs or is_spelled_out)
 
 
 def _starting_level(reading: Reading, norms: Norms) -> float | None:
@@ -196,7 +201,8 @@ def _is_change(reading: Reading, norms: Norms) -> bool:
     if candidate.unit == PERCENT_CHANGE:
         return True
     values = [own.value * reading.scale for own in reading.figures.values()]
-    is_said = candidate.says_change or "chang" in candidate.table.units.lower()
+    headings = [candidate.table.units, *(group.title for group in candidate.table.groups)]
+    is_said = candidate.says_change or any(_CHANGE.search(text) for text in headings)
     if start is None or start <= 0:
         return is_said or (start is None and min(values) < 0)
     if (
@@ -220,9 +226,8 @@ def _is_change(reading: Reading, norms: Norms) -> bool:
 def _is_in_points(reading: Reading, norms: Norms) -> bool:
     """Where the outcome is itself a percentage, only the SD tells what "percent change" means."""
     usual = norms.sds.get(("%", True))
-    is_titled_so = unit_of("", reading.candidate.text) == PERCENT_CHANGE
     sds = [own.sd or 0 for own in reading.figures.values()]
-    return bool(usual and not is_titled_so and max(sds) < 2 * usual)
+    return bool(usual and max(sds) < 2 * usual)
 
 
 def _make_absolute(reading: Reading, unit: str) -> None:
@@ -265,7 +270,7 @@ def _judge_sign(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> b
         reading.doubts.append(Reason("doubtful_sign", text))
         return True
     is_confirmed = stated.is_reversed is False or stated.good_change or _adds_up(reading)
-    is_usual = norms.worsening >= _OFTEN_WORSENS and reading.record.is_blinded
+    is_usual = norms.often_worsens and reading.record.is_blinded
     is_described_as_fall = sign < 0 and _FALL.search(table.description)
     if is_worse and is_clear and not is_confirmed and (is_described_as_fall or not is_usual):
         text = "As posted, the treated got worse. These may be improvements or endpoints instead."

@@ -18,7 +18,7 @@ def pattern(text: str) -> re.Pattern[str]:
 _SPELLED = "one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve"
 _SPELLED_NUMBER = re.compile(rf"\b({_SPELLED})(?=[- ](?:week|day|month|year))")
 _WEEKS = {"w": 1.0, "d": 1 / 7, "n": 1 / 7, "m": 52 / 12, "y": 52.0}
-_PERIOD = r"(weeks?|wks?|days?|nights?|months?|mos?|mths?|years?|yrs?)"
+_PERIOD = r"(weeks?|wks?|w(?![a-z/])|days?|nights?|months?|mos?|mths?|years?|yrs?)"
 _NUMBER = r"\d+(?:\.\d+)?"
 _AND = r"\s*(?:,\s*and|,\s*or|,|and|or|to|through|&|-|–|/)\s*"
 _TIME = re.compile(
@@ -202,8 +202,8 @@ _STATEMENT = pattern(
     rf"[^.;,]{{0,25}}?(?:({_GOOD})|({_BAD}))"
 )
 _BASELINE_FIRST = pattern(
-    r"(baseline|week 0|pre-?\w*)( (value|score|level|measurement)s?)?\)?( minus| [-–−] )"
-    r" ?(?!(to|and)\b)"
+    r"(?<!from )\b(baseline|week 0|pre(-?treatment|-?test|-?intervention)?)"
+    r"( (value|score|level|measurement)s?)?\)?( minus| [-–−] )"
 )
 _BASELINE_LAST = pattern(r"(minus|[-–−] )[^.;]{0,30}?(baseline|week 0|day 0|randomi)")
 
