@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
+from refanchor_data.io.cells import cell_text
 from refanchor_data.io.files import content_sha256, csv_text
 from refanchor_data.io.specs import Spec
 
@@ -84,8 +85,12 @@ def read_decisions(path: Path | None) -> Decisions:
 
     table = read_table(path, expected=COLUMNS)
     table.header.require(column for column in COLUMNS if column != "detail")
+    # Read as typed: "missing" is a decision here, and "not reported" a reason.
     columns = [
-        table.texts(column) if column in table.header else [None] * len(table) for column in COLUMNS
+        [cell_text(cell) or None for cell in table.cells(column)]
+        if column in table.header
+        else [None] * len(table)
+        for column in COLUMNS
     ]
     rows: dict[tuple[str, Question], Decision] = {}
     for index, (typed_id, typed, detail, reason, code) in enumerate(zip(*columns, strict=True)):
