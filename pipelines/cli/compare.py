@@ -6,7 +6,7 @@ from typing import Literal
 import click
 
 from pipelines.cli.common import json_option, print_json
-from pipelines.cli.table_options import TableOptions, table_options
+from pipelines.cli.table_options import TableOptions, table_options, table_summary
 from refanchor_data.errors import InputError
 
 
@@ -47,9 +47,8 @@ def compare(
     from refanchor_data.report.comparators import comparator_summary
     from refanchor_data.trials.literature import numbers_of
 
-    published = table.read(file, better=better, needs_controls=False).published
-    if not published:
-        raise InputError(f"{file}: every row is marked unpublished, so there is nothing to pool.")
+    extraction = table.read(file, better=better, needs_controls=False)
+    published = extraction.published
     try:
         results = panel.compare(
             [contrast.effect for contrast in published],
@@ -57,10 +56,15 @@ def compare(
             numbers_of(published, "total_n"),
             level,
             favoured=favoured,
+            measure=extraction.measure,
         )
     except InvalidInput as error:
         raise InputError(f"{file}: {error}") from error
     if as_json:
-        print_json({name: result.as_json() for name, result in results.items()})
+        methods = {name: result.as_json() for name, result in results.items()}
+        # Callers take every key for a method, so the table's is there only on request.
+        print_json(methods | ({"table": table_summary(extraction)} if table.all_warnings else {}))
     else:
-        click.echo(comparator_summary(results, published, level))
+        is_signed = not any(slip.kind == "direction" for slip in extraction.slips)
+        direction = better if is_signed else None
+        click.echo(comparator_summary(results, published, level, extraction.measure, direction))

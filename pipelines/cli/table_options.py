@@ -1,4 +1,4 @@
-"""The options by which `fit` and `compare` read a trial table."""
+"""The options by which commands read a trial table."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -25,6 +25,8 @@ def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str
     return [(left.strip(), right) for left, _, right in (value.partition("=") for value in values)]
 
 
+_SEVERAL = click.Choice(["each", "largest", "pooled"])
+_KEEP = click.Choice(["keep", "leave_out"])
 _OPTIONS = (
     click.option(
         "--measure",
@@ -34,7 +36,9 @@ _OPTIONS = (
     click.option("--sheet", metavar="NAME", help="The workbook's sheet."),
     click.option("--header-row", type=click.IntRange(min=1), help="The row of column names."),
     click.option("--encoding", metavar="NAME", help="Such as cp1252 or shift_jis."),
-    click.option("--delimiter", type=click.Choice([",", ";", "|", "tab"]), help="Between cells."),
+    click.option(
+        "--delimiter", type=click.Choice([",", ";", "|", "tab", "space"]), help="Between cells."
+    ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--missing", multiple=True, metavar="MARK", help="A further mark for missing."),
     click.option(
@@ -56,8 +60,19 @@ _OPTIONS = (
         callback=_pairs,
         help="Use only such rows. Repeat it for several values.",
     ),
+    click.option("--ignore", multiple=True, metavar="COLUMN", help="Give it no role or meaning."),
     click.option("--covariate", multiple=True, metavar="COLUMN", help="Read it as a covariate."),
-    click.option("--control", multiple=True, metavar="ARM", help="A control arm of a long table."),
+    click.option("--control", multiple=True, metavar="ARM", help="A control arm's name."),
+    click.option("--several-treated", type=_SEVERAL, help="For a trial with several treated arms."),
+    click.option("--several-controls", type=_SEVERAL, help="For a trial with several controls."),
+    click.option("--within", multiple=True, metavar="COLUMN", help="Paired arms must agree on it."),
+    click.option(
+        "--change-scores",
+        type=click.Choice(["all", "negative"]),
+        help="Which means are changes from baseline.",
+    ),
+    click.option("--double-zero", type=_KEEP, help="For trials with no event in either arm."),
+    click.option("--summary-rows", type=_KEEP, help="For rows that total or pool the others."),
     click.option(
         "--positive-effect",
         type=click.Choice(["benefit", "harm"]),
@@ -69,6 +84,7 @@ _OPTIONS = (
         metavar="FILE",
         help="YAML with a literature's keys for reading its table.",
     ),
+    click.option("--all-warnings", is_flag=True, help="List every likely slip, not the first ten."),
 )
 
 
@@ -84,10 +100,18 @@ class TableOptions:
     form: str | None
     column: Pairs
     keep: Pairs
+    ignore: Sequence[str]
     covariate: Sequence[str]
     control: Sequence[str]
+    several_treated: str | None
+    several_controls: str | None
+    within: Sequence[str]
+    change_scores: str | None
+    double_zero: str | None
+    summary_rows: str | None
     positive_effect: str | None
     table_spec: Path | None
+    all_warnings: bool
 
     def read(
         self,
@@ -98,7 +122,7 @@ class TableOptions:
         needs_direction: bool = False,
     ) -> "Extraction":
         """What the user should know goes to standard error."""
-        from refanchor_data.trials.display import warnings_of
+        from refanchor_data.trials.display import reading_line, warnings_of
         from refanchor_data.trials.load import read_literature_file
 
         found = read_literature_file(
@@ -108,7 +132,9 @@ class TableOptions:
             needs_controls=needs_controls,
             needs_direction=needs_direction,
         )
-        for line in warnings_of(found):
+        if reading := reading_line(found):
+            click.echo(reading, err=True)
+        for line in warnings_of(found, every=self.all_warnings):
             warn(line)
         if not any(slip.kind == "direction" for slip in found.slips) and (
             found.columns.get("effect") != "effect" or self.positive_effect
@@ -119,7 +145,7 @@ class TableOptions:
         return found
 
     def spec(self) -> "TableSpec":
-        """Flags replace the same keys of --table-spec; --keep and --covariate add to them."""
+        """Flags replace the keys of --table-spec, but --keep, --ignore and --covariate add."""
         from refanchor_data.io.specs import load_spec, validated
         from refanchor_data.project.literature import TableSpec
 
@@ -127,15 +153,19 @@ class TableOptions:
         keys = base.model_dump()
         for name in keys["table"]:
             keys["table"][name] = getattr(self, name) or keys["table"][name]
-        for name in ("measure", "form", "positive_effect"):
-            keys[name] = getattr(self, name) or keys.get(name)
+        for name in ("measure", "form", "positive_effect", "double_zero", "summary_rows"):
+            keys[name] = getattr(self, name) or getattr(base, name)
         for role, names in _by_left(self.column).items():
             keys["columns"][role] = names if len(names) > 1 else names[0]
         kept = [{"column": name, "keep": values} for name, values in _by_left(self.keep).items()]
         keys["filters"] = [*keys["filters"], *kept]
         keys["covariates"] = {name: name for name in self.covariate} | keys["covariates"]
-        if self.control:
-            keys["pairing"] = (keys["pairing"] or {}) | {"control": self.control}
+        keys["columns"]["ignore"] = [*_as_list(keys["columns"]["ignore"]), *self.ignore]
+        for name in ("control", "several_treated", "several_controls", "within"):
+            if value := getattr(self, name):
+                keys["pairing"] = (keys["pairing"] or {}) | {name: value}
+        if self.change_scores:
+            keys["change_scores"] = (keys["change_scores"] or {}) | {"rows": self.change_scores}
         return validated("The table options", TableSpec, keys)
 
 
@@ -156,12 +186,17 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
 def table_summary(extraction: "Extraction") -> dict[str, object]:
     """How the table was read, for a command's JSON."""
     return {
+        "measure": extraction.measure,
         **extraction.model_dump(include={"form", "columns", "direction", "rows_read"}),
         "contrasts": len(extraction.published),
         "unpublished": len(extraction.unpublished),
         "left_out": extraction.left_out_counts,
         **extraction.model_dump(mode="json", include={"slips", "notes"}),
     }
+
+
+def _as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _by_left(pairs: Pairs) -> dict[str, list[str]]:

@@ -67,7 +67,6 @@ def quoted(cell: Cell) -> str:
     return f"'{text if len(text) <= 60 else text[:57] + '...'}'"
 
 
-_MINUS = re.compile("[\u2010-\u2015\u2212]")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ ])\d{3}(?:(?P=group)\d{3})*"
@@ -115,9 +114,9 @@ def detect_notation(cells: Iterable[Cell], default: str | None) -> Notation:
     marks: Counter[str] = Counter()
     grouped: set[str] = set()
     for cell in cells:
-        if isinstance(cell, str) and (mark := evident_mark(cell)):
+        if isinstance(cell, str) and (mark := evident_mark(cell) or _mark_of_pair(cell)):
             marks[mark] += 1
-            if _OTHER_MARK[mark] in cell:
+            if _OTHER_MARK[mark] in cell and evident_mark(cell):
                 grouped.add(mark)
     decimal = marks.most_common(1)[0][0] if marks else default
     return Notation(decimal, decimal in grouped)
@@ -136,13 +135,54 @@ def evident_mark(text: str) -> str | None:
     return (grouped["mark"] or _OTHER_MARK.get(grouped["group"])) if grouped else None
 
 
+class Compound(NamedTuple):
+    """The numbers of a cell such as `12.3 (4.5)`, as text. `label` is `sd`, `se`, `/` or empty."""
+
+    numbers: tuple[str, ...]
+    label: str
+
+
+_NUMBER = r"([+-]?(?:\d+(?:[.,]\d+)*|\.\d+))"
+_LIMITS = rf"{_NUMBER}(?: ?(?:to|;) ?| - |-|, |,(?=-|\d+\.)| ){_NUMBER}"
+_SHARE = r"[(\[][\d.,]+ ?%?[)\]]"
+_SPREAD = r"(?:(?:sd|sem?)[ =:]*)?"
+_COMPOUNDS = tuple(
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_NUMBER} ?(?:/|of|out of) ?{_NUMBER}(?: ?{_SHARE})?",
+        rf"{_NUMBER} ?[(\[] ?[\d.,]+ ?% ?[)\]]",
+        rf"{_NUMBER} ?[(\[] ?(?:\d\d ?% ?ci[ ,:]*)?{_LIMITS} ?[)\]]",
+        rf"{_NUMBER} ?[(\[] ?(?:± ?)?{_SPREAD}{_NUMBER} ?[)\]]",
+        rf"{_NUMBER} ?(?:±|\+/?-) ?{_SPREAD}{_NUMBER}",
+        rf"[(\[]? ?{_LIMITS} ?[)\]]?",
+    )
+)
+
+
+def split_compound(cell: Cell) -> Compound | None:
+    """Take apart `12.3 (4.5)`, `12.3 ± 4.5`, `12/50`, `12 (24%)`, `0.5 [0.1, 0.9]` or `1 to 9`."""
+    if not isinstance(cell, str):
+        return None
+    text = _plain_signs(cell_text(cell)).lower()
+    for position, pattern in enumerate(_COMPOUNDS):
+        if found := pattern.fullmatch(text):
+            label = "/" if position == 0 else "se" if "se" in text else "sd" if "sd" in text else ""
+            return Compound(found.groups(), label)
+    return None
+
+
+def _mark_of_pair(text: str) -> str | None:
+    compound = split_compound(text) if "(" in text or "±" in text else None
+    return next(filter(None, map(evident_mark, compound.numbers)), None) if compound else None
+
+
 def _plain_signs(text: str) -> str:
     text = text.strip()
     if not text.isascii():
         # Full-width digits are digits, but a superscript is a footnote and must not become one.
         text = "".join(
             unicodedata.normalize("NFKC", letter) if "\uff00" < letter < "\uff5f" else letter
-            for letter in _MINUS.sub("-", cell_text(text))
+            for letter in _DASHES.sub("-", cell_text(text))
         )
         # The Lancet's raised decimal point.
         text = text.replace("·", ".")

@@ -38,7 +38,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def check_shape(path: Path, rows: int, columns: int, max_rows: int) -> None:
+def check_shape(path: Path | str, rows: int, columns: int, max_rows: int) -> None:
     for found, limit, unit in (
         (rows, max_rows, "rows"),
         (columns, TABLE_COLUMNS, "columns"),

@@ -1,12 +1,13 @@
-"""The rows of a delimited text file, an xlsx sheet or a Parquet file."""
+"""The rows of a delimited text file, an xlsx sheet, a Parquet file or a data frame."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -14,13 +15,14 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from refanchor_data.errors import InputError
-from refanchor_data.io.cells import Cell, Row, folded, is_blank
+from refanchor_data.io.cells import Cell, Row, cell_text, folded, is_blank
 from refanchor_data.io.decoding import check_shape, check_unpacked_size, decode
 from refanchor_data.io.display import some_of
-from refanchor_data.io.grid import HEADER_SEARCH_ROWS, Grid, TableLayout, filled_rows, names_found
+from refanchor_data.io.grid import HEADER_SEARCH_ROWS, ExpectedNames, Grid, TableLayout, filled_rows
 
 # On a tie the comma loses, since it is also a decimal mark.
 _DELIMITERS = "\t;,|"
+_NAMED_DELIMITERS = {"tab": "\t", "space": " "}
 _ENCODING_REMEDY = (
     "Save the file as CSV UTF-8, or declare its encoding (`encoding`, or --encoding), such as "
     "cp1252, cp1251 or shift_jis."
@@ -28,18 +30,21 @@ _ENCODING_REMEDY = (
 _LAST_EXCEL_ROW = 2**20
 _UNCALCULATED = "=formula never calculated; open and save the workbook"
 
+_MERGED_RANGE = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)")
 _EXCEL_HINT = re.compile(r'"?sep=([\t;,|])"?[\t;,]*(?=\n)', re.IGNORECASE)
 
 
 def read_delimited(
-    path: Path, content: bytes, layout: TableLayout, expected: Collection[str], max_rows: int
+    path: Path, content: bytes, layout: TableLayout, expected: ExpectedNames, max_rows: int
 ) -> Grid:
     decoded = decode(path, content, layout.encoding, _ENCODING_REMEDY)
     text = decoded.text
-    delimiter: str | None = "\t" if layout.delimiter == "tab" else layout.delimiter
+    delimiter: str | None = _NAMED_DELIMITERS.get(layout.delimiter or "", layout.delimiter)
     if hint := _EXCEL_HINT.match(text):
         text, delimiter = text[hint.end() :], delimiter or hint[1]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _fitness(text, mark, expected))
+    delimiter = delimiter or _likeliest_delimiter(text, expected)
+    if delimiter == " ":
+        text = "\n".join(line.strip() for line in text.split("\n"))
     rows = filled_rows(path, _delimited_rows(path, text, delimiter), max_rows)
     return Grid(rows, delimiter=delimiter, notes=[decoded.note] if decoded.note else [])
 
@@ -64,20 +69,29 @@ def _delimited_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         ) from None
 
 
-def _fitness(text: str, delimiter: str, expected: Collection[str]) -> tuple[int, int, int]:
+def _likeliest_delimiter(text: str, expected: ExpectedNames) -> str:
+    """Any sentence holds spaces, so they count only where no other mark splits most lines."""
+    fitness = {mark: _fitness(text, mark, expected) for mark in (*_DELIMITERS, " ")}
+    best = max(_DELIMITERS, key=fitness.__getitem__)
+    names, _, even_lines = fitness[" "]
+    is_spaced = names > max(fitness[best][0], 1) and even_lines > fitness[best][2]
+    return " " if is_spaced else best
+
+
+def _fitness(text: str, delimiter: str, expected: ExpectedNames) -> tuple[int, int, int]:
     """The right delimiter reveals the expected names, and splits most lines, and evenly."""
     reader = csv.reader(io.StringIO(text[:120_000]), delimiter=delimiter, skipinitialspace=True)
     records = list(islice(filter(None, reader), HEADER_SEARCH_ROWS))
     widths = Counter(len(cells) for cells in records if len(cells) > 1)
     return (
-        max((names_found(cells, expected) for cells in records), default=0),
+        max((expected.count(cells) for cells in records), default=0),
         widths.total(),
         max(widths.values(), default=0),
     )
 
 
 def read_workbook(
-    path: Path, content: bytes, sheet: str | None, expected: Collection[str], max_rows: int
+    path: Path, content: bytes, sheet: str | None, expected: ExpectedNames, max_rows: int
 ) -> Grid:
     try:
         with warnings.catch_warnings():
@@ -87,7 +101,9 @@ def read_workbook(
             with closing(_open(content, saved_results=False)) as book:
                 title = _chosen_sheet(path, book, sheet, expected)
                 rows = filled_rows(path, _sheet_rows(book[title]), max_rows)
+                ranges = _merged_ranges(content, book[title])
             _put_in_formula_results(content, title, rows)
+            merged = _fill_merged_cells(rows, ranges)
     except InputError:
         raise
     # A damaged workbook fails in the zip, XML or cell parser, each with errors of its own.
@@ -96,7 +112,7 @@ def read_workbook(
             f"{path}: the workbook is damaged or incomplete ({type(error).__name__}). Open it in a "
             "spreadsheet program and save it again as .xlsx or CSV."
         ) from None
-    return Grid(filled_rows(path, rows, max_rows), sheet=title)
+    return Grid(filled_rows(path, rows, max_rows), sheet=title, merged=merged)
 
 
 def _check_archive(path: Path, content: bytes) -> None:
@@ -122,7 +138,7 @@ def _open(content: bytes, *, saved_results: bool) -> Any:
     return book
 
 
-def _chosen_sheet(path: Path, book: Any, name: str | None, expected: Collection[str]) -> str:
+def _chosen_sheet(path: Path, book: Any, name: str | None, expected: ExpectedNames) -> str:
     titles = [sheet.title for sheet in book.worksheets]
     if name is not None:
         matching = [title for title in titles if folded(title) == folded(name)]
@@ -138,7 +154,7 @@ def _chosen_sheet(path: Path, book: Any, name: str | None, expected: Collection[
     likely = [
         title
         for title in filled
-        if max(names_found(row.cells, expected) for row in tops[title]) >= min(2, len(expected))
+        if max(expected.count(row.cells) for row in tops[title]) >= expected.enough
     ]
     candidates = likely or filled or titles[:1]
     if len(candidates) > 1:
@@ -158,6 +174,35 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
             cells.pop()
         if cells:
             yield Row(number, cells)
+
+
+def _merged_ranges(content: bytes, sheet: Any) -> list[tuple[int, int, int]]:
+    """The position, first row and last row of each range that is merged down a column."""
+    from openpyxl.utils import column_index_from_string
+
+    # In the read-only mode, which large sheets need, openpyxl does not report merged cells.
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        found = _MERGED_RANGE.findall(archive.read(sheet._worksheet_path))
+    return [
+        (column_index_from_string(column.decode()) - 1, int(first), int(last))
+        for column, first, last in found
+        if int(last) > int(first)
+    ]
+
+
+def _fill_merged_cells(rows: list[Row], ranges: list[tuple[int, int, int]]) -> set[tuple[int, int]]:
+    """A merged cell's value holds for the rows that it spans. Gives the cells so filled."""
+    numbers = [row.number for row in rows]
+    filled = set()
+    for position, first, last in ranges:
+        top, *below = rows[bisect_left(numbers, first) : bisect_right(numbers, last)] or [None]
+        if top is None or top.number != first or position >= len(top.cells):
+            continue
+        for row in filter(None, below):
+            row.cells.extend([None] * (position + 1 - len(row.cells)))
+            row.cells[position] = top.cells[position]
+            filled.add((row.number, position))
+    return filled
 
 
 def _put_in_formula_results(content: bytes, title: str, rows: list[Row]) -> None:
@@ -208,3 +253,33 @@ def read_parquet(path: Path, content: bytes, max_rows: int) -> tuple[list[str], 
             ) from None
     rows = (Row(number, list(cells)) for number, cells in enumerate(records, start=1))
     return header, filled_rows(path, rows, max_rows)
+
+
+def read_frame(place: str, frame: Any, max_rows: int) -> tuple[list[str], list[Row]]:
+    """A polars or pandas table, known by its methods so that neither library is imported."""
+    if hasattr(frame, "collect_schema") and not hasattr(frame, "iter_rows"):
+        frame = frame.head(max_rows + 1).collect()
+    if hasattr(frame, "itertuples"):
+        if any(frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        elif frame.index.dtype.kind not in "iu":
+            frame = frame.reset_index(names="Name", allow_duplicates=True)
+        records = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    elif hasattr(frame, "iter_rows"):
+        records = frame.iter_rows()
+    else:
+        raise InputError(
+            f"A table must be a file's path, or a polars or pandas data frame, and this is of "
+            f"type {type(frame).__name__}."
+        )
+    # pandas holds a header of two rows as pairs.
+    names = [
+        " ".join(
+            cell_text(part)
+            for part in (name if isinstance(name, tuple) else [name])
+            if not str(part).startswith("Unnamed: ")
+        ).strip()
+        for name in frame.columns
+    ]
+    rows = (Row(number, list(cells)) for number, cells in enumerate(records, start=1))
+    return names, filled_rows(place, rows, max_rows)

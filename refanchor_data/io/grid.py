@@ -1,9 +1,11 @@
 """A file's rows before they are a table: where the header is, and which rows are data."""
 
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -14,6 +16,7 @@ from refanchor_data.io.display import numbered
 from refanchor_data.io.specs import Spec
 
 HEADER_SEARCH_ROWS = 50
+_HEADING_ROWS = 2
 
 
 def _as_labels(value: object) -> object:
@@ -28,12 +31,14 @@ Labels = Annotated[tuple[str, ...], BeforeValidator(_as_labels)]
 class TableLayout(Spec):
     """Every key is optional: the reader works each one out, and asks where it cannot."""
 
-    sheet: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
-    encoding: str | None = None
-    delimiter: Literal[",", ";", "|", "tab"] | None = None
-    decimal: Literal[".", ","] | None = None
-    missing: Labels = Field(default=(), description="Marks besides the usual ones.")
+    sheet: str | None = Field(default=None, description="The workbook's sheet.")
+    header_row: int | None = Field(default=None, ge=1, description="The row of column names.")
+    encoding: str | None = Field(default=None, description="Such as cp1251 or shift_jis.")
+    delimiter: Literal[",", ";", "|", "tab", "space"] | None = Field(
+        default=None, description="What stands between cells."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    missing: Labels = Field(default=(), description="Further marks for a missing value.")
 
     @field_validator("encoding")
     @classmethod
@@ -47,13 +52,50 @@ class TableLayout(Spec):
 
 @dataclass
 class Grid:
+    """`merged` holds the row number and position of each cell filled from a merged one above."""
+
     rows: list[Row]
     delimiter: str | None = None
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
+    merged: set[tuple[int, int]] = field(default_factory=set)
 
 
-def filled_rows(path: Path, rows: Iterable[Row], max_rows: int) -> list[Row]:
+@dataclass(frozen=True)
+class ExpectedNames:
+    """What marks a row as the header: folded `names`, or text that `recognizes` accepts."""
+
+    names: frozenset[str]
+    recognizes: Callable[[str], bool] | None = None
+
+    @property
+    def enough(self) -> int:
+        return min(2, len(self.names))
+
+    def count(self, cells: Sequence[Cell]) -> int:
+        found = Counter(
+            name
+            for cell in cells
+            if isinstance(cell, str)
+            and ((name := folded_name(cell)) in self.names or (self.recognizes or _never)(cell))
+        )
+        # Mean and SD repeat under each arm, but a repeated letter is a row of y and n.
+        return sum(times if len(name) > 1 else 1 for name, times in found.items())
+
+
+def _never(text: str) -> bool:
+    return False
+
+
+class Split(NamedTuple):
+    """`headings` has, for each column, the text that spans it in the rows above the names."""
+
+    names: list[str]
+    headings: list[str]
+    rows: list[Row]
+
+
+def filled_rows(path: Path | str, rows: Iterable[Row], max_rows: int) -> list[Row]:
     """The rows that hold something; stops as soon as a limit is passed."""
     kept: list[Row] = []
     width = 0
@@ -65,38 +107,88 @@ def filled_rows(path: Path, rows: Iterable[Row], max_rows: int) -> list[Row]:
     return kept
 
 
-def names_found(cells: Sequence[Cell], expected: Collection[str]) -> int:
-    """`expected` holds folded names."""
-    return len({folded_name(cell) for cell in cells if isinstance(cell, str)} & set(expected))
-
-
-def split_header(
-    place: str, grid: Grid, header_row: int | None, expected: Collection[str]
-) -> tuple[list[str], list[Row]]:
+def split_header(place: str, grid: Grid, header_row: int | None, expected: ExpectedNames) -> Split:
     """The column names, and the data rows at the header's width. Adds to the grid's notes."""
     if not grid.rows:
         raise InputError(f"{place}: the file holds no table. Check that it was saved.")
     start = _header_position(place, grid.rows, header_row, expected)
-    header = [cell_text(cell) for cell in grid.rows[start].cells]
+    names = [cell_text(cell) for cell in grid.rows[start].cells]
+    upper = _heading_rows(grid.rows, start)
     above = [
-        row.number for row in grid.rows[:start] if _filled(row) > _filled(grid.rows[start]) / 2
+        row.number
+        for row in grid.rows[: start - len(upper)]
+        if _filled(row) > _filled(grid.rows[start]) / 2
     ]
     if above and header_row is None:
         grid.notes.append(
             f"Row {grid.rows[start].number} was read as the header, so {numbered('row', above)} "
             "above it went unread. If that is wrong, declare `header_row` (--header-row)."
         )
-    rows = _without_asides(grid, header, grid.rows[start:])
+    rows = _without_asides(grid, names, grid.rows[start:])
     if grid.delimiter:
-        _check_widths(place, grid, len(header), rows)
-    width = max([len(header), *(len(row.cells) for row in rows)])
+        if grid.delimiter.isspace() and _has_row_names(len(names), rows):
+            names.insert(0, "")
+        _check_widths(place, grid, len(names), rows)
+    width = max([len(names), *(len(row.cells) for row in rows)])
     for row in rows:
         row.cells.extend([None] * (width - len(row.cells)))
-    return header + [""] * (width - len(header)), rows
+    return Split(*_joined_header(names + [""] * (width - len(names)), upper), rows)
+
+
+def _heading_rows(rows: list[Row], start: int) -> list[Row]:
+    """The rows just above the names that belong to the header, the nearest first."""
+    names = [folded_name(cell) for cell in rows[start].cells]
+    if all(names) and len(set(names)) == len(names):
+        return []
+    upper: list[Row] = []
+    for step, row in enumerate(reversed(rows[max(start - _HEADING_ROWS, 0) : start]), start=1):
+        is_text = all(is_blank(cell) or re.search(r"[^\W\d]", str(cell)) for cell in row.cells)
+        is_adjacent = row.number == rows[start].number - step
+        if not (is_text and is_adjacent and _filled(row) > 1) or _is_comment(row):
+            break
+        upper.append(row)
+    return upper
+
+
+def _joined_header(names: list[str], upper: list[Row]) -> tuple[list[str], list[str]]:
+    """A heading spans the columns up to the next one. An unnamed column takes the text above."""
+    times = Counter(folded_name(name) for name in names if name)
+    first = next((at for at, name in enumerate(names) if times[folded_name(name)] > 1), None)
+    headings = [""] * len(names)
+    for row in upper:
+        texts = [cell_text(cell) for cell in row.cells[: len(names)]]
+        texts += [""] * (len(names) - len(texts))
+        is_own = [
+            bool(text) and name in ("", text) for name, text in zip(names, texts, strict=True)
+        ]
+        names = [name or text for name, text in zip(names, texts, strict=True)]
+        starts = [at for at, text in enumerate(texts) if text and not is_own[at]]
+        if first is None or not starts:
+            continue
+        # Headings may be centred over their columns instead of standing above the first.
+        shift = max(starts[0] - first, 0) if times[folded_name(names[starts[0]])] > 1 else 0
+        spanning = {at - shift: texts[at] for at in starts}
+        heading = ""
+        for at in range(len(names)):
+            heading = "" if is_own[at] else spanning.get(at, heading)
+            headings[at] = f"{heading} {headings[at]}".strip()
+    return names, headings
+
+
+def _has_row_names(width: int, rows: list[Row]) -> bool:
+    """R's `write.table` numbers the rows, and gives that column no place in the header."""
+    firsts = [cell_text(row.cells[0]) for row in rows]
+    return (
+        len(rows) > 1
+        and all(len(row.cells) == width + 1 for row in rows)
+        and any(not is_blank(row.cells[-1]) for row in rows)
+        and all(first.isdecimal() for first in firsts)
+        and len(set(firsts)) == len(firsts)
+    )
 
 
 def _header_position(
-    place: str, rows: list[Row], header_row: int | None, expected: Collection[str]
+    place: str, rows: list[Row], header_row: int | None, expected: ExpectedNames
 ) -> int:
     if header_row is not None:
         for position, row in enumerate(rows):
@@ -107,8 +199,8 @@ def _header_position(
             "`header_row` (--header-row), which counts from 1."
         )
     top = rows[:HEADER_SEARCH_ROWS]
-    found = [0 if _is_comment(row) else names_found(row.cells, expected) for row in top]
-    if max(found) >= min(2, max(len(expected), 1)):
+    found = [0 if _is_comment(row) else expected.count(row.cells) for row in top]
+    if max(found) >= max(expected.enough, 1):
         return found.index(max(found))
     # A title fills a cell or two; the header is the first row about as full as the data.
     filled = [0 if _is_comment(row) else _filled(row) for row in top]
@@ -153,6 +245,11 @@ def _check_widths(place: str, grid: Grid, width: int, rows: list[Row]) -> None:
         )
     usual = min(width, max((len(row.cells) for row in rows), default=0))
     short = [row.number for row in rows if len(row.cells) < usual]
+    if short and grid.delimiter == " ":
+        raise InputError(
+            f"{place}, {numbered('line', short)}: fewer cells than the header's {width}. Between "
+            "spaces an empty cell cannot be seen, so write NA in it."
+        )
     if short:
         grid.notes.append(
             f"Fewer cells than the header on {numbered('line', short)}; the last columns were "

@@ -3,14 +3,14 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from refanchor_data.errors import InputError
 from refanchor_data.io import decoding
@@ -27,8 +27,8 @@ from refanchor_data.io.cells import (
     quoted,
 )
 from refanchor_data.io.display import counted, numbered, some_of, suggestion
-from refanchor_data.io.formats import read_delimited, read_parquet, read_workbook
-from refanchor_data.io.grid import TableLayout, split_header
+from refanchor_data.io.formats import read_delimited, read_frame, read_parquet, read_workbook
+from refanchor_data.io.grid import ExpectedNames, Grid, TableLayout, split_header
 
 _LISTED = 50
 _NOTATION_SAMPLE_CELLS = 200_000
@@ -84,9 +84,15 @@ def without_occurrence(name: str) -> str:
 
 
 class Header:
-    def __init__(self, place: str, names: Sequence[str]) -> None:
+    """A column answers to its name, and under a heading also to both, as in `Control Mean`."""
+
+    def __init__(self, place: str, names: Sequence[str], headings: Sequence[str] = ()) -> None:
         self.place = place
         self.names = tuple(names)
+        self.full_names = tuple(
+            f"{heading} {name}".strip() if name else ""
+            for name, heading in zip(names, headings or [""] * len(names), strict=True)
+        )
 
     def __contains__(self, name: str) -> bool:
         return bool(self._positions(name))
@@ -94,6 +100,14 @@ class Header:
     def position(self, name: str) -> int:
         self.require([name])
         return self._positions(name)[0]
+
+    def reference(self, position: int) -> str:
+        """The plainest text that names this column and no other."""
+        for name in (self.names[position], self.full_names[position]):
+            if self._positions(name) == [position]:
+                return name
+        alike = self._by_folded_name[folded_name(self.names[position])]
+        return f"{self.names[position]}#{alike.index(position) + 1}"
 
     def require(self, names: Iterable[str]) -> None:
         """Stop with one message for all the names that match no column, or several."""
@@ -103,7 +117,8 @@ class Header:
 
     @property
     def listing(self) -> str:
-        return f"The columns read are: {some_of([name for name in self.names if name], 40)}."
+        names = [self.reference(position) for position, name in enumerate(self.names) if name]
+        return f"The columns read are: {some_of(names, 40)}."
 
     def _fault(self, name: str) -> str | None:
         count = len(self._positions(name))
@@ -111,7 +126,7 @@ class Header:
             return f"No column is named '{name}'.{suggestion(name, self.names)}"
         if count > 1:
             return (
-                f"{count} columns are named '{name}'. Rename all but one, or choose in YAML: "
+                f"{count} columns are named '{name}'. Rename all but one, or choose one: "
                 f"'{name}#1' is the first and '{name}#2' the second."
             )
         return None
@@ -119,6 +134,10 @@ class Header:
     def _positions(self, name: str) -> list[int]:
         """An exact spelling wins, so that `N` and `n` can be two columns."""
         alike = self._by_folded_name.get(folded_name(name), [])
+        if not alike and self.full_names != self.names:
+            key = folded_name(name)
+            alike = [at for at, full in enumerate(self.full_names) if folded_name(full) == key]
+            alike = [at for at in alike if self.full_names[at] == name] or alike
         if not alike and (numbered := _OCCURRENCE.fullmatch(name)):
             repeats = self._by_folded_name.get(folded_name(numbered[1]), [])
             return repeats[int(numbered[2]) - 1 :][:1]
@@ -158,7 +177,9 @@ class SourceTable:
         notation: Notation,
         missing: Iterable[str],
         notes: list[str],
+        merged: Collection[tuple[int, int]] = (),
     ) -> None:
+        self._merged = merged
         self.header = header
         self.rows = rows
         self.notes = notes
@@ -187,9 +208,20 @@ class SourceTable:
         part.rows = [self.rows[index] for index in indices]
         return part
 
+    def detached(self) -> Self:
+        """The same rows for a tentative reading, whose bad values and notes are not kept."""
+        twin = copy(self)
+        twin.notes, twin._bad = [], {}
+        return twin
+
     def cells(self, column: str) -> list[Cell]:
         position = self.header.position(column)
         return [row.cells[position] for row in self.rows]
+
+    def merged_rows(self, column: str) -> list[int]:
+        """The indices of the rows whose cell is part of a merged cell that begins above."""
+        position = self.header.position(column)
+        return [at for at, row in enumerate(self.rows) if (row.number, position) in self._merged]
 
     def texts(self, column: str) -> list[str | None]:
         return [
@@ -260,6 +292,14 @@ class SourceTable:
         row = self.rows[index]
         self._bad.setdefault((row.number, self.header.position(column)), (row, problem))
 
+    def rows_with_bad_values(self) -> set[int]:
+        return {number for number, _ in self._bad}
+
+    def forget_bad_values(self, row_numbers: Collection[int]) -> None:
+        """For rows that turn out not to be data."""
+        for key in [key for key in self._bad if key[0] in row_numbers]:
+            del self._bad[key]
+
     def raise_bad_values(self, label: str | None = None) -> None:
         """`label` is the column that names a row in the message, such as the trial."""
         values = []
@@ -267,44 +307,58 @@ class SourceTable:
             cell = row.cells[position]
             name = cell_text(row.cells[self.header.position(label)])[:60] if label else None
             shown = quoted(cell) if cell_text(cell) else "the empty cell"
-            values.append(BadValue(number, name, self.header.names[position], f"{shown} {problem}"))
+            values.append(
+                BadValue(number, name, self.header.reference(position), f"{shown} {problem}")
+            )
         if values:
             raise BadValues(self.place, values)
 
 
 def read_table(
-    path: Path,
+    source: Path | Any,
     layout: TableLayout | None = None,
     *,
     expected: Iterable[str] = (),
+    recognizes: Callable[[str], bool] | None = None,
     max_rows: int = decoding.TABLE_ROWS,
 ) -> SourceTable:
-    """`expected` lists column names that the caller looks for; they help to find the header."""
+    """Read a file, or a polars or pandas data frame, whose rows are then counted from 1.
+
+    `expected` lists column names that the caller looks for, and `recognizes` accepts further
+    ones. They help to find the header.
+    """
     layout = layout or TableLayout()
-    content = decoding.read_bytes(path, decoding.TABLE_BYTES)
-    _refuse_other_formats(path, content)
-    place, delimiter = str(path), None
-    notes: list[str] = []
-    if content.startswith(b"PAR1"):
-        names, rows = read_parquet(path, content, max_rows)
+    place, grid = str(source) if isinstance(source, Path) else "The data frame", Grid([])
+    headings: list[str] = []
+    if not isinstance(source, Path):
+        names, rows = read_frame(place, source, max_rows)
+    elif (content := decoding.read_bytes(source, decoding.TABLE_BYTES)).startswith(b"PAR1"):
+        names, rows = read_parquet(source, content, max_rows)
     else:
-        hints = {folded_name(without_occurrence(name)) for name in expected}
+        _refuse_other_formats(source, content)
+        folded_names = frozenset(folded_name(without_occurrence(name)) for name in expected)
+        hints = ExpectedNames(folded_names, recognizes)
         if content.startswith(b"PK\x03\x04"):
-            grid = read_workbook(path, content, layout.sheet, hints, max_rows)
-            place = f"{path}, sheet {grid.sheet}"
+            grid = read_workbook(source, content, layout.sheet, hints, max_rows)
+            place = f"{source}, sheet {grid.sheet}"
         else:
-            grid = read_delimited(path, content, layout, hints, max_rows)
-        names, rows = split_header(place, grid, layout.header_row, hints)
-        notes, delimiter = grid.notes, grid.delimiter
+            grid = read_delimited(source, content, layout, hints, max_rows)
+        names, headings, rows = split_header(place, grid, layout.header_row, hints)
     if layout.decimal:
         notation = Notation(layout.decimal, groups_thousands=True)
     else:
         cells = islice((cell for row in rows for cell in row.cells), _NOTATION_SAMPLE_CELLS)
-        notation = detect_notation(cells, default=None if delimiter == ";" else ".")
-    return SourceTable(Header(place, names), rows, notation, layout.missing, notes)
+        notation = detect_notation(cells, default=None if grid.delimiter == ";" else ".")
+    header = Header(place, names, headings)
+    return SourceTable(header, rows, notation, layout.missing, grid.notes, grid.merged)
 
 
 def _refuse_other_formats(path: Path, content: bytes) -> None:
+    if b"<COCHRANE_REVIEW" in content[:2000]:
+        raise InputError(
+            f"{path}: this is a RevMan 5 review. In RevMan, choose File, Export, Data and "
+            "analyses, and give the CSV file that it saves."
+        )
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise InputError(

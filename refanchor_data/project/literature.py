@@ -202,6 +202,7 @@ class TableSpec(ExtendedSpec):
         `pairing`: which arms are controls, and what to do with several on one side.
         `change_scores`: which means are changes from baseline.
         `double_zero`: whether to `keep` a trial in which no one, or everyone, had the event.
+        `summary_rows`: whether to `leave_out` rows that total or pool the others.
         `confidence_level`: of the table's confidence limits, as a proportion.
         `positive_effect`: whether a positive value in the effect column is `benefit` or `harm`.
         `unpublished_marks`: the values of the `published` column that mean unpublished.
@@ -210,7 +211,7 @@ class TableSpec(ExtendedSpec):
         pydantic.ValidationError: for an unknown key or an impossible value.
     """
 
-    added_keys = ("measure", "double_zero", "confidence_level")
+    added_keys = ("measure", "double_zero", "summary_rows", "confidence_level")
 
     measure: MeasureName | None = Field(
         default=None, description="Unset is smd, or log_or for a table of events."
@@ -232,8 +233,11 @@ class TableSpec(ExtendedSpec):
     double_zero: Literal["keep", "leave_out"] = Field(
         default="keep", description="For trials in which no one, or everyone, had the event."
     )
-    confidence_level: float = Field(
-        default=0.95, ge=0.5, lt=1, description="Of the confidence limits in the table."
+    summary_rows: Literal["leave_out", "keep"] = Field(
+        default="leave_out", description="For rows that total or pool the others."
+    )
+    confidence_level: float | None = Field(
+        default=None, ge=0.5, lt=1, description="Of the limits. Unset is the header's, or 0.95."
     )
     positive_effect: PositiveEffect | None = Field(
         default=None, description="What a positive value in the effect column is."

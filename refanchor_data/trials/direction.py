@@ -3,16 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from estimation.data import Better
+from estimation.data import Better, MeasureName
+from estimation.measures import MEASURES, benefit_sign
 from refanchor_data.errors import InputError
 from refanchor_data.io.cells import folded_name
 from refanchor_data.project.literature import PositiveEffect
-from refanchor_data.trials.rows import Figures
+from refanchor_data.trials.values import RowValues
 
 _CLEAR_SHARE = 0.8
 _DECLARE = (
     "Declare whether a positive value is benefit or harm (`positive_effect`, or "
-    "--positive-effect). Treated minus control is harm where lower is better."
+    "--positive-effect). Treated minus control is harm where lower is better, and so is a ratio "
+    "above 1."
 )
 
 
@@ -25,24 +27,24 @@ class Direction:
     is_known: bool = True
 
 
-def direction_of_arms(place: str, better: Better | None) -> Direction:
-    """For effects computed as treated minus control."""
+def direction_of_arms(place: str, measure: MeasureName, better: Better | None) -> Direction:
+    """For effects computed from the arms."""
     if better is None:
         raise InputError(
             f"{place}: effects are computed from the arms, so their sign depends on which "
             "direction of the outcome is good. Give --better lower or --better higher."
         )
     order = "control minus treated" if better == "lower" else "treated minus control"
+    name = "Hedges' g" if measure == "smd" else f"{MEASURES[measure].label}s"
     return Direction(
-        -1 if better == "lower" else 1,
-        f"Effects are Hedges' g, computed as {order} because {better} is better.",
+        benefit_sign(better), f"Effects are {name}, computed as {order} because {better} is better."
     )
 
 
 def direction_of_column(
     place: str,
     column: str,
-    published: Iterable[Figures],
+    published: Iterable[RowValues],
     declared: PositiveEffect | None,
     better: Better | None,
     *,
@@ -79,14 +81,12 @@ def direction_of_column(
     )
 
 
-def _agreement(rows: Iterable[Figures], better: Better | None) -> tuple[int, int]:
+def _agreement(rows: Iterable[RowValues], better: Better | None) -> tuple[int, int]:
     """How many effects have the sign of the benefit that their arms show, and of how many."""
     if better is None:
         return 0, 0
     products = [
-        row["effect"]
-        * (row["treated_mean"] - row["control_mean"])
-        * (-1 if better == "lower" else 1)
+        row["effect"] * (row["treated_mean"] - row["control_mean"]) * benefit_sign(better)
         for row in rows
         if "treated_mean" in row and "control_mean" in row
     ]

@@ -3,7 +3,21 @@
 from refanchor_data.io.display import Table, counted, numbered, some_of
 from refanchor_data.trials.literature import Contrast, Extraction, LeftOut, TableWarning
 
-_SLIPS_SHOWN = 10
+_WARNINGS_SHOWN = 10
+
+
+def reading_line(extraction: Extraction) -> str | None:
+    """How each column was read; nothing if every one is named for its role."""
+    roles: dict[str, list[str]] = {}
+    for role, column in extraction.columns.items():
+        roles.setdefault(column, []).append(role)
+    if all(names == [column] for column, names in roles.items()):
+        return None
+    readings = [
+        column if names == [column] else f"{column} as {' and '.join(names)}"
+        for column, names in roles.items()
+    ]
+    return f"Columns read: {'; '.join(readings)}."
 
 
 def contrast_table(extraction: Extraction) -> Table:
@@ -12,22 +26,28 @@ def contrast_table(extraction: Extraction) -> Table:
     fields = [
         name
         for name in Contrast.model_fields
-        if name not in ("rows", "covariates", *Contrast.added_keys)
-        and any(getattr(contrast, name) is not None for contrast in contrasts)
+        if name not in ("rows", "covariates", "identifiers")
+        and (name == "published" or any(_is_set(getattr(each, name)) for each in contrasts))
     ]
+    measure = [] if extraction.measure == "smd" else [extraction.measure]
     covariates = list(contrasts[0].covariates)
     headings = [f"covariate {name}" if name in fields else name for name in covariates]
     return Table(
-        [*fields, *headings, "source_rows"],
+        [*fields, *(["measure"] if measure else []), *headings, "source_rows"],
         [
             [
                 *(getattr(contrast, name) for name in fields),
-                *(contrast.covariates[name] for name in covariates),
+                *measure,
+                *(contrast.covariates.get(name) for name in covariates),
                 " ".join(map(str, contrast.rows)),
             ]
             for contrast in contrasts
         ],
     )
+
+
+def _is_set(value: object) -> bool:
+    return value is not None and value is not False
 
 
 def left_out_table(extraction: Extraction) -> Table:
@@ -47,15 +67,18 @@ def slip_table(extraction: Extraction) -> Table:
     )
 
 
-def warnings_of(extraction: Extraction) -> list[str]:
-    """One line for each note, each reason for leaving rows out, and each of the first slips."""
+def warnings_of(extraction: Extraction, *, every: bool = False) -> list[str]:
+    """A line for each note, each reason for leaving rows out, and the first or `every` slip."""
     lines = list(extraction.notes)
     for reason, entries in _by_reason(extraction).items():
         which = numbered("row", [entry.row for entry in entries], 8)
         lines.append(f"Left out {counted(len(entries), 'row')}: {reason} ({which}).")
-    lines += [_slip_line(slip) for slip in extraction.slips[:_SLIPS_SHOWN]]
-    if len(extraction.slips) > _SLIPS_SHOWN:
-        lines.append(f"And {counted(len(extraction.slips) - _SLIPS_SHOWN, 'more likely slip')}.")
+    shown = extraction.slips if every else extraction.slips[:_WARNINGS_SHOWN]
+    lines += map(_slip_line, shown)
+    if hidden := len(extraction.slips) - len(shown):
+        lines.append(
+            f"And {counted(hidden, 'more likely slip')}, listed by a report or by --all-warnings."
+        )
     return lines
 
 

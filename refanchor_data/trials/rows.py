@@ -1,39 +1,48 @@
-"""What each row of a table says, and why a row was left out."""
+"""Which rows are used, and what each says of its trial: name, status, scale and identifiers."""
 
 import re
-from collections.abc import Iterable, Sequence
+import shlex
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import compress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from refanchor_data.errors import InputError
-from refanchor_data.io.cells import Cell, NotANumber, cell_text, folded
-from refanchor_data.io.display import counted, numbered, suggestion
+from refanchor_data.io.cells import Cell, NotANumber, cell_text, folded, folded_name
+from refanchor_data.io.display import counted, numbered, some_of, suggestion
 from refanchor_data.io.tables import SourceTable
-from refanchor_data.project.literature import ChangeScores, Covariate, RowRule, TableSpec
+from refanchor_data.project.literature import Covariate, RowRule, TableSpec
+from refanchor_data.trials.columns import names
+from refanchor_data.trials.columns.free import FreeColumns
+from refanchor_data.trials.columns.roles import Roles
+from refanchor_data.trials.columns.wording import words_of
 from refanchor_data.trials.literature import LeftOut
-from refanchor_data.trials.roles import Roles
 
-_SIZES = ("n", "treated_n", "control_n", "total_n")
-_SPREADS = ("se", "variance", "sd", "treated_sd", "control_sd", "baseline_sd")
-_BASELINE_OF = {
-    "mean": "baseline_mean",
-    "control_mean": "baseline_mean",
-    "treated_mean": "treated_baseline_mean",
-}
-# Beyond any measurement, and far from where squares overflow.
-_LARGEST = 1e12
+Value = TypeVar("Value")
+
 _UNPUBLISHED = ("unpublished", "not published")
+_NCT_ID = re.compile(r"NCT ?(\d+)", re.IGNORECASE)
+_YEAR = re.compile(r"(19|20)\d\d[a-z]?")
+_IDENTIFYING_HEADER = re.compile(
+    r"\b(nct|regist|clinical ?trials|ct ?gov|eudra ?ct|pmid|pub ?med|doi|sponsor|protocol|acronym"
+    r"|citation|author|(study|trial) ?(id|code|number|no)\b|(ref|references?|year|url|link)\b)"
+)
+_IDENTIFYING_CELL = re.compile(r"nct\W*\d|pmid|pubmed|\b10\.\d{4,9}/", re.IGNORECASE)
 
 
 class Ledger:
-    """Rows are known by their number in the file."""
+    """Each row's trial, and why rows were left out. Rows are known by their number in the file."""
 
-    def __init__(self, table: SourceTable, trial_columns: Sequence[str]) -> None:
-        self.trials: dict[int, str | None] = {}
+    def __init__(self, table: SourceTable, spec: TableSpec) -> None:
+        self._table = table
+        self._free = FreeColumns(table, spec)
+        self._is_declared = bool(spec.columns.trial)
         self._left_out: dict[int, LeftOut] = {}
-        parts = [table.texts(column) for column in trial_columns]
+        self.trial_columns = spec.columns.trial or self._find_trial_columns()
+        self.trials: dict[int, str | None] = {}
+        parts = [table.texts(column) for column in self.trial_columns]
         spellings: dict[str, str] = {}
         for index, number in enumerate(table.row_numbers):
             if not parts:
@@ -44,6 +53,65 @@ class Ledger:
                 # A trial typed in two cases is still one cluster.
                 name = " ".join(filter(None, (part[index] for part in parts)))
                 self.trials[number] = spellings.setdefault(folded(name), name)
+
+    def _find_trial_columns(self) -> tuple[str, ...]:
+        found = self._free.named(names.TRIAL)[:1]
+        # metafor's data sets name a trial by its author and year.
+        if found and folded_name(found[0]) == "author":
+            found += self._free.named(["year"])[:1]
+        if found and folded_name(found[0]) == "id":
+            self._table.notes.append(
+                f"Column {found[0]} was read as the trial, so rows of one trial must share it."
+            )
+        return tuple(found)
+
+    def fill_names_down(self) -> None:
+        """In a long table, a name typed once may stand for the arms under it."""
+        named = [trial for trial in self.trials.values() if trial]
+        blanks = len(self.trials) - len(named)
+        if not named or len(set(named)) < len(named) or blanks < len(named) / 2:
+            return
+        above = None
+        for row, trial in self.trials.items():
+            above = self.trials[row] = trial or above
+        self._table.notes.append(
+            f"On {counted(blanks, 'row')}, column {self.trial_columns[0]} is empty and was read as "
+            "the trial named above."
+        )
+
+    def tell_namesakes_apart(self, rows: SourceTable, *, rows_a_trial: int) -> None:
+        """One author's name with several years is several trials."""
+        column = next(iter(self._free.named(names.YEAR)), None)
+        if column is None or column in self.trial_columns:
+            return
+        years = dict(zip(rows.row_numbers, rows.texts(column), strict=True))
+        by_trial: dict[str, Counter[str]] = {}
+        for row, year in years.items():
+            if (trial := self.trials[row]) and not any(map(str.isdecimal, trial)):
+                by_trial.setdefault(trial, Counter())[year or ""] += 1
+        namesakes = [
+            trial
+            for trial, counts in by_trial.items()
+            if len(counts) > 1
+            and all(map(_YEAR.fullmatch, counts))
+            and min(counts.values()) >= rows_a_trial
+        ]
+        if not namesakes:
+            return
+        found = f"Column {column} gives several years for {some_of(namesakes, 3)}"
+        if self._is_declared:
+            self._table.notes.append(
+                f"{found}. If these are different trials, list {column} too under `columns.trial` "
+                f"(--column {shlex.quote(f'trial={column}')})."
+            )
+            return
+        for row, year in years.items():
+            if self.trials[row] in namesakes:
+                self.trials[row] = f"{self.trials[row]} {year}"
+        self._table.notes.append(
+            f"{found}, so each year was read as a trial of its own. If not, declare "
+            f"`columns.trial` (--column {shlex.quote(f'trial={self.trial_columns[0]}')})."
+        )
 
     @property
     def left_out(self) -> tuple[LeftOut, ...]:
@@ -136,94 +204,12 @@ def _failure(rule: RowRule) -> str:
     return f"{rule.column} is {', or '.join(ways)}"
 
 
-Figures = dict[str, float]
-_NUMERIC = {"effect", *_SIZES, *_SPREADS, *_BASELINE_OF, *_BASELINE_OF.values()}
-
-
-def read_figures(table: SourceTable, roles: Roles) -> dict[int, Figures]:
-    """By row number, then by role. A cell that is missing or bad has no entry."""
-    figures: dict[int, Figures] = {row: {} for row in table.row_numbers}
-    for role, column in roles.columns.items():
-        if role not in _NUMERIC:
-            continue
-        for index, number in enumerate(table.numbers(column, count=role in _SIZES)):
-            if number is None:
-                continue
-            if problem := _problem(role, number):
-                table.reject(index, column, problem)
-            else:
-                figures[table.rows[index].number][role] = number
-    return figures
-
-
-def leave_out_incomplete(figures: dict[int, Figures], roles: Roles, ledger: Ledger) -> None:
-    for row, values in figures.items():
-        absent = [role for role in roles.needed if role in _NUMERIC and role not in values]
-        if absent:
-            columns = ", ".join(roles.columns[role] for role in absent)
-            ledger.leave_out(row, f"no value in {columns}", by_request=False)
-
-
-def change_rows(
-    table: SourceTable,
-    changes: ChangeScores,
-    figures: dict[int, Figures],
-    groups: Iterable[Sequence[int]],
-) -> set[int]:
-    """The rows whose means are changes. `groups` holds the rows that are compared together."""
-    if isinstance(changes.rows, RowRule):
-        return set(compress(table.row_numbers, passing(table, changes.rows)))
-    if changes.rows == "all":
-        return set(table.row_numbers)
-    # Where one arm fell, the small rise of the arm beside it is a change as well.
-    return {
-        row
-        for rows in groups
-        if any(figures[row].get(mean, 0) < 0 for row in rows for mean in _BASELINE_OF)
-        for row in rows
-    }
-
-
-def settle_changes(
-    figures: dict[int, Figures], changes: ChangeScores, roles: Roles, ledger: Ledger
-) -> int:
-    """Leave these rows out, or turn their means into endpoints. Gives the number turned."""
-    for row, values in figures.items():
-        if changes.action == "leave_out":
-            ledger.leave_out(row, "a change score, not an endpoint", by_request=True)
-        for role in _BASELINE_OF.keys() & values.keys():
-            if _BASELINE_OF[role] in values:
-                values[role] += values[_BASELINE_OF[role]]
-            elif role in roles.needed:
-                ledger.leave_out(row, "a change score with no baseline mean", by_request=False)
-            else:
-                del values[role]
-    return sum(map(ledger.holds, figures))
-
-
-def _problem(role: str, number: float) -> str | None:
-    if role in _SIZES and number < 2:
-        return "must be at least 2"
-    if role in _SPREADS and number <= 0:
-        return "must be above zero"
-    if role in _SPREADS and number < 1 / _LARGEST:
-        return "is too small to be real"
-    return "is too large to be real" if abs(number) > _LARGEST else None
-
-
-Value = TypeVar("Value")
-
-_NCT_ID = re.compile(r"NCT ?(\d+)", re.IGNORECASE)
-
-
 @dataclass(frozen=True)
 class Details:
+    """What a row says beside its numbers. `fields` are those of `Contrast`."""
+
     trial: str
-    published: bool
-    scale: str | None
-    nct_id: str | None
-    stratum: str | None
-    labels: dict[str, str | None]
+    fields: dict[str, Any]
     covariates: dict[str, float | str | None]
 
 
@@ -236,8 +222,8 @@ def read_details(
         if trial is None:
             table.reject(
                 index,
-                roles.trial[0],
-                "names no trial; every row needs one, so unmerge cells and fill down",
+                ledger.trial_columns[0],
+                "names no trial; every row needs one",
             )
 
     def per_trial(role: str, values: Sequence[Value | None]) -> Sequence[Value | None]:
@@ -254,26 +240,60 @@ def read_details(
     scales = _labels(table, roles.columns.get("scale"), published)
     nct_ids = per_trial("nct_id", _nct_ids(table, roles.columns.get("nct_id")))
     strata = per_trial("stratum", _labels(table, roles.columns.get("stratum"), published))
-    arms = {
-        role: table.texts(roles.columns[role])
-        for role in ("arm", "treated_arm", "control_arm")
-        if role in roles.columns
-    }
     covariates = {
         name: _covariate(table, covariate, published) for name, covariate in spec.covariates.items()
     }
     return {
         row: Details(
             trial=trials[index] or "",
-            published=published[index],
-            scale=scales[index],
-            nct_id=nct_ids[index],
-            stratum=strata[index],
-            labels={role: texts[index] for role, texts in arms.items()},
+            fields={
+                "published": published[index],
+                "scale": scales[index],
+                "nct_id": nct_ids[index],
+                "stratum": strata[index],
+            },
             covariates={name: values[index] for name, values in covariates.items()},
         )
         for index, row in enumerate(table.row_numbers)
     }
+
+
+def identifiers(table: SourceTable, roles: Roles, ledger: Ledger) -> dict[str, dict[str, str]]:
+    """By trial and then by column, the cells that could identify the trial in a registry."""
+    header = table.header
+    declared = {
+        header.position(roles.columns[role]): role
+        for role in ("pmid", "doi", "sponsor_id")
+        if role in roles.columns
+    }
+    registered = [roles.columns["nct_id"]] if "nct_id" in roles.columns else []
+    found: dict[str, dict[str, dict[str, None]]] = {}
+    for position, name in enumerate(header.names):
+        key = declared.get(position) or (header.reference(position) if name else "unnamed column")
+        is_telling = key in registered or _IDENTIFYING_HEADER.search(" ".join(words_of(key)))
+        texts = table.texts(header.reference(position)) if is_telling else None
+        for index, row in enumerate(table.rows):
+            cell, trial = row.cells[position], ledger.trials[row.number]
+            text = texts[index] if texts else None
+            if not texts and isinstance(cell, str) and _IDENTIFYING_CELL.search(cell):
+                text = cell_text(cell)
+            if text and trial:
+                found.setdefault(trial, {}).setdefault(key, {})[text] = None
+    return {
+        trial: {column: "; ".join(texts) for column, texts in columns.items()}
+        for trial, columns in found.items()
+    }
+
+
+def unpublished_rows(table: SourceTable, spec: TableSpec, roles: Roles, ledger: Ledger) -> set[int]:
+    """Among all the rows, used or not, those that are marked unpublished."""
+    role = "unpublished" if "unpublished" in roles.columns else "published"
+    statuses = _statuses(table.detached(), spec, role, roles.columns.get(role))
+    marked = set(compress(table.row_numbers, (status is False for status in statuses)))
+    if roles.form != "long":
+        return marked
+    trials = {ledger.trials[row] for row in marked}
+    return {row for row in table.row_numbers if ledger.trials[row] in trials}
 
 
 def _shared(
@@ -333,15 +353,14 @@ def _nct_ids(table: SourceTable, column: str | None) -> list[str | None]:
     without = []
     for index, text in enumerate(table.texts(column)):
         found = set(_NCT_ID.findall(text or ""))
-        if any(len(digits) != 8 for digits in found):
-            table.reject(index, column, "is not NCT followed by eight digits")
-        elif text and len(found) != 1:
+        is_one = len(found) == 1 and all(len(digits) == 8 for digits in found)
+        if text and not is_one:
             without.append(table.rows[index].number)
-        ids.append(f"NCT{found.pop()}" if len(found) == 1 else None)
+        ids.append(f"NCT{found.pop()}" if is_one else None)
     if without:
         table.notes.append(
-            f"Column {column} holds no NCT number, or several, on {counted(len(without), 'row')} "
-            f"({numbered('row', without, 3)}); they were read as having none."
+            f"Column {column} does not hold exactly one NCT number, with its eight digits, on "
+            f"{counted(len(without), 'row')} ({numbered('row', without, 3)})."
         )
     return ids
 

@@ -69,7 +69,9 @@ def test_of_revmans_arms_and_effects_the_filled_ones_are_read(read):
 
 def test_other_names_are_mapped_and_a_wrong_match_can_be_ignored(read):
     text = f"Ref,A,B,C,D,E,F,scale\n{ARMS},large"
-    with pytest.raises(InputError, match=r"no column for trial, effect.*--column ROLE=NAME"):
+    with pytest.raises(
+        InputError, match=r"(?s)no column for treated_mean.*--column treated_mean=A "
+    ):
         read(text)
     columns = dict(zip(WIDE_HEADERS["ours"].split(","), ["Ref", *"ABCDEF"], strict=True))
     found = read(text, columns=columns | {"ignore": "scale"})
@@ -86,7 +88,11 @@ def test_author_and_year_name_a_trial_together(read):
     ("text", "keys", "message"),
     [
         ("trial,effect,se\nA,1,1", {}, "no column for control_mean, control_n,"),
-        ("trial,efect,se,control_mean,control_n\nA,1,1,9,9", {}, "for effect, .*Is 'efect'"),
+        (
+            "trial,efect,se,control_mean,control_n\nA,1,1,9,9",
+            {},
+            "(?s)for effect, .*--column effect=efect",
+        ),
         ("trial,yi,TE,se,control_mean,control_n\nA,1,1,1,9,9", {}, "yi, TE could each be"),
         ("trial,effect,se,control_mean,control_n", {}, "a header and no rows"),
         (f"{WIDE_HEADERS['ours']}\n{ARMS}", {"positive_effect": "harm"}, "cannot apply"),

@@ -26,7 +26,7 @@ def test_every_bad_value_is_listed_by_row_trial_and_column(read):
         """)
     assert [(bad.row, bad.label, bad.column) for bad in refusal.value.values] == [
         *((2, "A", column) for column in ("se", "control_n")),
-        *((3, "B", column) for column in ("effect", "control_sd", "nct_id")),
+        *((3, "B", column) for column in ("effect", "control_sd")),
         *((4, "", column) for column in ("trial", "control_mean", "published")),
     ]
 

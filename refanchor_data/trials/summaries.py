@@ -1,0 +1,197 @@
+"""Rows that total or pool other rows, told by their numbers. A name only lowers the bar."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from statistics import fmean, median
+from typing import NamedTuple
+
+from refanchor_data.io.cells import folded
+
+_NAME = re.compile(
+    r"((sub|grand) ?-?)?totals?( events)?|(overall|pooled|summary|combined)( .*(effect|estimate"
+    r"|result|model|total)s?)?|(weighted )?(average|mean)|sum|all( studies| trials)?"
+    r"|(re|fe|ee) model.*|(common|fixed|equal|random)[ -]effects?\b.*|heterogeneity.*"
+    r"|test for .*|prediction interval"
+)
+_SIZES = ("treated_n", "control_n")
+_RESULTS = ("treated_mean", "control_mean")
+_COUNTS = ("treated_events", "control_events")
+# A summary of the whole table stands among this many rows at one of its ends.
+_END_ROWS = 4
+# Against this many rows, a match is no coincidence.
+_MANY = 8
+
+
+class Entry(NamedTuple):
+    """A row, or a contrast, with its numbers by role. `is_usable` says that it gives an effect."""
+
+    trial: str | None
+    values: Mapping[str, float]
+    is_usable: bool
+
+
+def has_summary_name(trial: str | None) -> bool:
+    return bool(_NAME.fullmatch(re.split(r" ?[(\[:,]", folded(trial))[0]))
+
+
+def find_summaries(entries: Sequence[Entry]) -> set[int]:
+    """The positions of the entries that summarize those above or below them."""
+    is_named = [has_summary_name(entry.trial) for entry in entries]
+    trials = [each for each, named in zip(entries, is_named, strict=True) if not named]
+    found = {
+        position
+        for position, entry in enumerate(entries)
+        if is_named[position] and not _is_too_small(entry, trials)
+    }
+    forwards = list(range(len(entries)))
+    for order in (forwards, forwards[::-1]):
+        # A subgroup of one trial repeats it, which tells only if a grand total then adds up.
+        strict, totals = _scan(entries, order, found, allow_copies=False)
+        lenient, more_totals = _scan(entries, order, found, allow_copies=True)
+        found |= lenient if more_totals > totals else strict
+    return found
+
+
+def _scan(
+    entries: Sequence[Entry], order: Sequence[int], known: set[int], *, allow_copies: bool
+) -> tuple[set[int], int]:
+    """Test each entry against its block, and near the end against all that came before."""
+    found, totals = set(), 0
+    block, whole = _Pool(), _Pool()
+    for step, position in enumerate(order):
+        entry = entries[position]
+        is_last = step >= len(order) - _END_ROWS
+        if position in known:
+            pass
+        elif _sums_up(entry, block, is_last) or (is_last and _sums_up(entry, whole, True)):
+            totals += 1
+        elif not (
+            len(block.entries) == 1
+            and (allow_copies or not entry.is_usable)
+            and _copies(entry, block.entries[0])
+        ):
+            block.add(entry)
+            whole.add(entry)
+            continue
+        found.add(position)
+        block = _Pool()
+    return found, totals
+
+
+class _Pool:
+    """Entries with running sums, so that a scan takes linear time."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.sums: dict[str, float] = {}
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        weight = entry.values["se"] ** -2 if "se" in entry.values else 0
+        parts = {
+            **entry.values,
+            "weight": weight,
+            "weighted": weight * entry.values.get("effect", 0),
+        }
+        for role, value in parts.items():
+            self.sums[role] = self.sums.get(role, 0) + value
+
+    def column(self, role: str) -> list[float]:
+        return [entry.values[role] for entry in self.entries if role in entry.values]
+
+
+def _sums_up(entry: Entry, pool: _Pool, is_last: bool) -> bool:
+    count, values = len(pool.entries), entry.values
+    if count < 2:
+        return False
+    sizes = [role for role in _SIZES if role in values] or [*({"total_n"} & values.keys())]
+    adds_up = [abs(values[role] - pool.sums.get(role, 0)) < 0.5 for role in sizes]
+    # A control arm that two rows share may have been counted once.
+    if any(adds_up) and is_last and count >= _MANY:
+        return True
+    if sizes and all(adds_up):
+        return not entry.is_usable or _results_agree(entry, pool)
+    if is_last and count >= _MANY and _is_average(entry, pool):
+        return True
+    return not sizes and _is_pooled_effect(entry, pool, is_last)
+
+
+def _results_agree(entry: Entry, pool: _Pool) -> bool:
+    """Sizes can add up by chance, so the results must too; the more closely, the fewer the rows."""
+    values, is_few = entry.values, len(pool.entries) < 4
+    if all(role in values for role in _COUNTS):
+        return all(abs(values[role] - pool.sums.get(role, 0)) < 0.5 for role in _COUNTS)
+    if not all(role in values for role in (*_RESULTS, "control_sd")):
+        return _is_pooled_effect(entry, pool, is_last=not is_few, fewest=2)
+    tolerance = (0.01 if is_few else 0.05) * values["control_sd"]
+    for mean, n in zip(_RESULTS, _SIZES, strict=True):
+        arms = [each.values for each in pool.entries if mean in each.values and n in each.values]
+        means = [arm[mean] for arm in arms]
+        if not arms or len(set(means)) == 1:
+            return False
+        centres = (fmean(means, [arm[n] for arm in arms]), fmean(means), sum(means))
+        if min(abs(values[mean] - centre) for centre in centres) > tolerance:
+            return False
+    return True
+
+
+def _is_average(entry: Entry, pool: _Pool) -> bool:
+    """Every number is its column's mean, as far as rounding shows."""
+    columns = {role: pool.column(role) for role in entry.values}
+    varied = {role: column for role, column in columns.items() if len(set(column)) > 1}
+    return len(varied) >= 5 and all(
+        abs(entry.values[role] - fmean(column)) <= 0.02 * (max(column) - min(column))
+        for role, column in varied.items()
+    )
+
+
+def _is_pooled_effect(entry: Entry, pool: _Pool, is_last: bool, fewest: int = 5) -> bool:
+    """The effect and its SE are those of a fixed-effect or a random-effects average."""
+    if not (entry.values.keys() >= {"effect", "se"} and len(pool.entries) >= fewest):
+        return False
+    effect, se, weight = entry.values["effect"], entry.values["se"], pool.sums["weight"]
+    if not weight:
+        return False
+    if _is_near(effect, se, pool.sums["weighted"] / weight, weight**-0.5, 0.03):
+        return is_last or len(pool.entries) < _MANY**2
+    rows = [
+        each.values for each in pool.entries if is_last and each.values.keys() >= {"effect", "se"}
+    ]
+    if len(rows) < max(fewest, 2):
+        return False
+    weights = [row["se"] ** -2 for row in rows]
+    centre = fmean([row["effect"] for row in rows], weights)
+    q = sum(w * (row["effect"] - centre) ** 2 for w, row in zip(weights, rows, strict=True))
+    scale = sum(weights) - sum(w * w for w in weights) / sum(weights)
+    between = max(q - len(rows) + 1, 0) / scale if scale > 0 else 0
+    weights = [1 / (row["se"] ** 2 + between) for row in rows]
+    pooled = fmean([row["effect"] for row in rows], weights)
+    # Other estimators of the between-trial variance give SEs a little off DerSimonian and Laird's.
+    is_most_precise = se < min(row["se"] for row in rows)
+    return is_most_precise and _is_near(effect, se, pooled, sum(weights) ** -0.5, 0.1)
+
+
+def _is_near(effect: float, se: float, pooled: float, pooled_se: float, share: float) -> bool:
+    """Journals print two decimals, so that much rounding is allowed for where it shows."""
+    slack = 0.005 if math.isclose(round(effect, 2), effect) else 0.0005
+    slack = min(slack, pooled_se / 5)
+    return max(abs(effect - pooled), abs(se - pooled_se)) <= share * pooled_se + slack
+
+
+def _copies(entry: Entry, other: Entry) -> bool:
+    roles = [*_SIZES, *(_COUNTS if entry.is_usable else ())]
+    return all(
+        role in entry.values and entry.values[role] == other.values.get(role) for role in roles
+    )
+
+
+def _is_too_small(entry: Entry, trials: Sequence[Entry]) -> bool:
+    """A trial may be called TOTAL or SUMMARY, but no pool is smaller than the typical trial."""
+    if not entry.is_usable:
+        return False
+    for role, sign in (("control_n", 1), ("total_n", 1), ("se", -1)):
+        others = [each.values[role] for each in trials if role in each.values]
+        if role in entry.values and others:
+            return sign * (entry.values[role] - median(others)) <= 0
+    return False
