@@ -102,6 +102,11 @@ class Rows:
     def take(self, rows: NDArray | slice) -> "Rows":
         return Rows(self.effect[rows], self.se[rows], self.outcome[rows], self.selection[rows])
 
+    @property
+    def columns(self) -> NDArray:
+        """All that a trial's chance of publication depends on, before its result is known."""
+        return np.hstack([np.log(self.se), self.outcome, self.selection])
+
     @cached_property
     def effect_design(self) -> NDArray:
         return np.hstack([np.ones_like(self.se), np.log(self.se), self.outcome])

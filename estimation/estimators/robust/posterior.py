@@ -12,15 +12,15 @@ from scipy.optimize import nnls
 
 from estimation.estimators.conventional.pooling import dersimonian_laird
 from estimation.estimators.robust.count import Count
-from estimation.estimators.robust.model import Family, Prior, Process, Rows, coordinate_names
+from estimation.estimators.robust.model import STEPS, Family, Prior, Process, Rows, coordinate_names
 from estimation.estimators.robust.sampler import Mixture, Sampler, normalized
 from estimation.estimators.robust.trials import Trials
 
-# Trials times draws worked on at once, which keeps the arrays within the processor's cache.
-_CELLS = 24_000
-_BLOCK = 2000
-_NODE_DEGREE = 7
-_MOST_NODE_TERMS = 60
+# Trials and draws worked on at once, which keeps the arrays within the processor's cache.
+_ROWS, _BLOCK = 12, 2000
+_SE_DEGREE, _MIXED_DEGREE, _MOST_NODE_TERMS = 7, 4, 60
+# So many trials within one unit of the test statistic and this range of the log SE are a crowd.
+_CROWD, _CELL_WIDTH = 25, 0.7
 # A family with less of the posterior than this gets no further draws.
 _NEGLIGIBLE = 1e-4
 _FEWEST_ADDED = 800
@@ -142,15 +142,29 @@ class Evidence:
     @cached_property
     def nodes(self) -> tuple[Rows, NDArray]:
         """A few published trials, and weights (groups, nodes) by which they stand for all."""
-        groups = np.array([_quadrature(self.published, weights) for weights in self.groups])
+        columns = self.published.columns
+        groups = np.array([_quadrature(columns, weights, _SE_DEGREE) for weights in self.groups])
         used = np.flatnonzero(groups.any(axis=0))
         return self.published.take(used), groups[:, used].astype(np.float32)
 
     @cached_property
     def _slices(self) -> list[tuple[Rows, NDArray]]:
-        size = _CELLS // _BLOCK
-        parts = [slice(at, at + size) for at in range(0, len(self.published), size)]
-        return [(self.published.take(part), self.published_weights[part]) for part in parts]
+        """The published trials and their weights, a few at a time. Crowds are thinned to nodes."""
+        rows, weights = self.published, self.published_weights.copy()
+        statistic = (rows.effect / rows.se)[:, 0]
+        places = (
+            np.searchsorted(STEPS, statistic),
+            statistic // 1,
+            np.log(rows.se[:, 0]) // _CELL_WIDTH,
+        )
+        cell = np.unique(places, axis=1, return_inverse=True)[1]
+        for crowd in np.flatnonzero(np.bincount(cell) >= _CROWD):
+            at = np.flatnonzero(cell == crowd)
+            columns = np.column_stack([rows.take(at).columns, statistic[at]])
+            weights[at] = _quadrature(columns, weights[at], _MIXED_DEGREE)
+        used = np.flatnonzero(weights)
+        parts = np.array_split(used, -(-len(used) // _ROWS))
+        return [(rows.take(part), weights[part]) for part in parts]
 
     def _block(self, process: Process) -> NDArray:
         nodes, groups = self.nodes
@@ -162,12 +176,15 @@ class Evidence:
         return np.array([log, *others])
 
 
-def _quadrature(rows: Rows, weights: NDArray) -> NDArray:
-    """Weights on a few rows that keep the sum of any smooth function of the SE and covariates."""
-    columns = np.hstack([np.log(rows.se), rows.outcome, rows.selection]).astype(float)
+def _quadrature(columns: NDArray, weights: NDArray, first_degree: int) -> NDArray:
+    """Return weights on a few rows that keep the weighted sum of any smooth function of `columns`.
+
+    They keep it exactly for polynomials of low degree, and of `first_degree` in the first column.
+    """
+    columns = columns.astype(float)
     columns = (columns - columns.mean(axis=0)) / np.maximum(np.ptp(columns, axis=0), 1e-3)
-    powers = [(0,) * degree for degree in range(_NODE_DEGREE + 1)]
-    for degree in range(1, 5):
+    powers = [(0,) * degree for degree in range(first_degree + 1)]
+    for degree in range(1, _MIXED_DEGREE + 1):
         mixed = [
             p for p in combinations_with_replacement(range(columns.shape[1]), degree) if any(p)
         ]

@@ -19,9 +19,9 @@ _TEMPERING_DRAWS = 1500
 _TEMPERED_SHARE = 0.15
 _MOST_TEMPERINGS = 40
 _FITTED_POINTS = 3000
-_EM_STEPS = 4
-_MOST_COMPONENTS = 8
-_POINTS_PER_PARAMETER = 1.5
+_EM_STEPS = 6
+_MOST_COMPONENTS = 10
+_POINTS_PER_PARAMETER = 1.0
 # A proposal narrower than its target gives wild weights, so it is widened and given a wide tail.
 _INFLATION, _TAIL_INFLATION, _TAIL_SHARE = 1.1, 2.0, 0.1
 _CHUNK = 2048

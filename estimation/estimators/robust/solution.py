@@ -29,8 +29,7 @@ _ROUGH_AIM = 0.12
 _MOST_DRAWS = 1_000_000
 _FIRST_DRAWS = 4000
 _FIRST_LINES = 9600
-# Draws in the outer tenths of the posterior are worth this many times more to the interval.
-_TAIL_EMPHASIS = 4.0
+_TAIL_EMPHASIS = 8.0
 _THINNED = 2000
 # Reweighting must keep this share of the draws' worth, and move the rate by at most this in log
 # odds: further away, the weights can look even while they miss the posterior.
@@ -81,7 +80,7 @@ def solve(
         _FIRST_DRAWS // (1 + rough),
     )
     while True:
-        draws.extend(size, _emphasis(all_trials))
+        draws.extend(size, _emphasis(all_trials, level))
         all_trials = Distribution(draws.figures.average, draws.weights)
         error = max(relative_error(all_trials, level), 1.5 / effective_size(draws.weights) ** 0.5)
         progress("Sampling the posterior", min(1.0, (aim / error) ** 2))
@@ -94,7 +93,7 @@ def solve(
     # More draws may follow, but `all_trials` stays as it is without an anchor.
     lines = _THINNED if rough else _FIRST_LINES
     while True:
-        emphasis = _emphasis(Distribution(draws.figures.average, draws.weights)) ** 0.5
+        emphasis = _emphasis(Distribution(draws.figures.average, draws.weights), level) ** 0.5
         chosen = resampled(draws.weights * emphasis, lines)
         effects = true_effects(draws, chosen, line_random)
         line = Line(evidence.trials, levels, evidence.weights, effects, line_random)
@@ -108,9 +107,13 @@ def solve(
         lines += _more(lines, error / aim)
 
 
-def _emphasis(distribution: Distribution) -> NDArray:
-    low, high = distribution.quantiles([0.07, 0.93])
-    return np.where((distribution.values < low) | (distribution.values > high), _TAIL_EMPHASIS, 1)
+def _emphasis(distribution: Distribution, level: float) -> NDArray:
+    """How much each draw is worth to the interval: most in the tail whose end is least certain."""
+    tail, values = (1 - level) / 2, distribution.values
+    errors = np.array([distribution.quantile_error(share) for share in (tail, 1 - tail)]) + 1e-12
+    lower, upper = 1 + _TAIL_EMPHASIS * errors / errors.max()
+    low, high = distribution.quantiles([min(2 * tail, 0.5), max(1 - 2 * tail, 0.5)])
+    return np.select([values < low, values > high], [lower, upper], 1.0)
 
 
 def _more(drawn: int, excess: float) -> int:
