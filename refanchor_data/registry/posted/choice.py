@@ -106,6 +106,8 @@ def _nothing_found(record: Record, norms: Norms) -> Reason:
     if all(kind_of(table) != norms.kind for table in record.tables):
         forms = {f"{table.statistic or 'no figures'} ({table.units})" for table in record.tables}
         text = f"The outcome is posted as {some_of(sorted(forms), 3)}, and not as {wanted}."
+        if norms.kind == "continuous" and any(map(kind_of, record.tables)):
+            text += " To count participants, ask for a binary measure."
         return Reason("no_usable_figures", text)
     text = f"The matching {wanted} are of a baseline, or of a part or function of the outcome."
     return Reason("no_outcome", text)
@@ -169,12 +171,12 @@ def choose(
     record: Record, options: Sequence[Option], outcome: OutcomeDefinition, norms: Norms
 ) -> tuple[Option, list[Reason]]:
     """Return the best option, and the doubts about preferring it to the others."""
-    primary, doubts = primary_times(record), []
+    primary = primary_times(record)
     last = max(option.candidate.weeks or 0 for option in options)
     is_primary = any(option.candidate.table.rank == 0 for option in options)
     if primary and not is_primary and primary[-1] < min(_ONSET_WEEKS, last / 2):
-        text = "The trial's primary time point is early, so the last one was taken instead."
-        primary, doubts = [], [Reason("time_point", text)]
+        # That primary outcome is about onset, and a review wants the end of treatment.
+        primary = []
     wordings = {option.words for option in options if not option.doubts}
 
     def standing(option: Option) -> tuple[float, ...]:
@@ -212,7 +214,7 @@ def choose(
     standings = {option: standing(option) for option in options}
     least = min(standings.values())
     best, *rivals = sorted((each for each in options if standings[each] == least), key=detail)
-    doubts += _doubt_rivals(best, rivals) or _doubt_passed_over(best, options)
+    doubts = _doubt_rivals(best, rivals) or _doubt_passed_over(best, options)
     doubts += _doubt_time(record, best, options, primary)
     if outcome.weeks and best.candidate.weeks is None:
         doubts.append(Reason("time_point", "The time point could not be read."))

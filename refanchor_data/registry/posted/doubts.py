@@ -181,6 +181,8 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
             yield Reason("other_scale", f"{text} The scale may be scored differently.")
         return
     own = median(each.sd for each in reading.baselines.values()) if reading.baselines else None
+    if own and not reading.is_change and 1 / _SUSPECT_RATIO < sd / own < _SUSPECT_RATIO:
+        return
     if own and reading.unit != PERCENT_CHANGE and not (usual and reading.is_change):
         # Entry criteria narrow a baseline, and a change can vary far less than its level.
         if sd < own / (2 * _ODD_RATIO if reading.is_change else _ODD_RATIO):

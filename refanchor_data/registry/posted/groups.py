@@ -142,7 +142,10 @@ def _stages(title: str) -> tuple[str, ...]:
 @remembered
 def _added(title: str, kind: re.Pattern[str]) -> frozenset[str]:
     """The words for what a group gets beside its placebo or usual care, in its first stage."""
-    parts = _PLUS.sub("\0", _stages(title)[0]).split("\0")
+    # In "Met+SU: Placebo" the words before the colon name a stratum.
+    first = _stages(title)[0]
+    own = first.rpartition(":")[2]
+    parts = _PLUS.sub("\0", own if kind.search(own) else first).split("\0")
     words = (_words(part) for part in parts if not kind.search(part))
     return frozenset(word for part in words for word in part if word.isalpha())
 
@@ -185,9 +188,16 @@ def _find_controls(
         if _PLACEBO.search(group.description) or _USUAL_CARE.search(group.description)
     ]
     signs = [found[0] for found in (loose, typed, described) if len(found) == 1]
-    if len(signs) > 1 and len(set(signs)) == 1:
+    is_placebo_controlled = bool(_PLACEBO.search(record.titles))
+    is_borne_out = len(typed) == 1 and is_placebo_controlled and record.is_blinded
+    if len(set(signs)) == 1 and (len(signs) > 1 or is_borne_out):
         return signs[:1], []
-    if not signs and _PLACEBO.search(record.titles):
+    has_untreated_arm = any(kind in _UNTREATED_TYPES for _, kind in record.arms)
+    if len(signs) == 1 == len(described) and not (is_placebo_controlled or has_untreated_arm):
+        # Under a double dummy, an active group's description mentions its placebo in passing.
+        opening = groups[signs[0]].description[:40]
+        signs = signs if _PLACEBO.match(opening) or _USUAL_CARE.search(opening) else []
+    if not signs and is_placebo_controlled:
         signs = _background_only(groups) or [
             position for position, group in patients.items() if _PLACEBO.search(group.title)
         ]
@@ -254,20 +264,25 @@ def _strata(title: str) -> set[str]:
     return {name.lower() for name in _STRATUM.findall(_stages(title)[0])}
 
 
+def _analysed_apart(control: str, pairs: Sequence[tuple[str, str]]) -> set[str]:
+    """The groups that the sponsor compares, but never with the control, even by way of others."""
+    linked = {control}
+    while more := {title for pair in pairs if linked.intersection(pair) for title in pair} - linked:
+        linked |= more
+    return {title for pair in pairs for title in pair} - linked if len(linked) > 1 else set()
+
+
 def _doubt_one_control(
     record: Record, table: PostedTable, control: int, treated: Mapping[int, Group]
 ) -> list[Reason]:
     """Look for signs that some treated groups were not randomized against this control."""
     title = table.groups[control].title
     smallest = min(group.n or 0 for group in treated.values())
-    linked = {control}
-    for _ in table.analyses:
-        linked |= {at for each in table.analyses if linked & {*each.groups} for at in each.groups}
-    analysed = {position for analysis in table.analyses for position in analysis.groups}
-    for position, group in treated.items():
+    apart = _analysed_apart(title, record.compared)
+    for group in treated.values():
         if _strata(group.title) != _strata(title):
             problem = f"may belong to another part of the trial than '{title}'"
-        elif control in analysed and position in analysed - linked:
+        elif group.title in apart:
             problem = f"is compared by the sponsor with another group, and never with '{title}'"
         elif _POOLED.search(group.title) and (group.n or 0) > 1.5 * smallest:
             problem = "may pool other groups"

@@ -177,7 +177,11 @@ def _is_same_quantity(
     if baseline.marks - chosen.marks or baseline.is_unclear:
         return False
     if baseline.table is chosen.table:
-        return baseline.label.label.words - norms.words <= chosen.words
+        # Among changes, a row for "Week 0" can be the change over a run-in.
+        is_change = chosen.says_change and any(
+            abs(own.value) < (own.sd or 0) / 2 for own in baseline.figures.values()
+        )
+        return not is_change and baseline.label.label.words - norms.words <= chosen.words
     scales = {scale_of(baseline, outcome), scale_of(chosen, outcome)} - {None}
     # A bare pattern may list several instruments, so the two must also be called alike.
     starts = [

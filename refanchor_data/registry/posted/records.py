@@ -101,7 +101,8 @@ class Record:
     """One trial, with the outcomes and baseline measures that mention the outcome sought.
 
     `primaries` holds the title and time frame of every primary outcome, and `arms` the title and
-    type of every registered arm.
+    type of every registered arm. `compared` holds the titles of each pair of groups that the
+    sponsor compares, on any outcome.
     """
 
     nct_id: str
@@ -116,6 +117,7 @@ class Record:
     tables: tuple[PostedTable, ...]
     baseline_groups: tuple[Group, ...]
     baselines: tuple[PostedTable, ...]
+    compared: Sequence[tuple[str, str]]
 
     @property
     def titles(self) -> str:
@@ -156,8 +158,8 @@ def read_records(
         parts = _parts(groups[outcome_id], cells[outcome_id], analyses[outcome_id])
         tables[nct_id].append(PostedTable(outcome_id, *described, *parts))
 
-    baseline_groups, baseline_cells = (
-        _by_first(rows(name)) for name in ("baseline_groups", "baseline_cells")
+    baseline_groups, baseline_cells, compared = (
+        _by_first(rows(name)) for name in ("baseline_groups", "baseline_cells", "compared")
     )
     records = {}
     for trial in rows("trials"):
@@ -168,6 +170,7 @@ def read_records(
             tables=_in_order(tables[nct_id]),
             baseline_groups=tuple(Group(*column[1:]) for column in columns),
             baselines=_in_order(_baselines(columns, baseline_cells[nct_id], is_sought)),
+            compared=compared[nct_id],
         )
     return records
 
