@@ -216,10 +216,7 @@ def _lead(result: Result, view: View) -> str:
         opening = "Over all completed trials" if effect.posterior else effect.name
     if result.calibration and is_assumed(result):
         opening += f", assuming that {percent(result.calibration.rate)} of trials are published"
-    amounts = listed(effect.amount(scale) for scale in view.conversions or [view.scale])
-    favoured = "control" if effect.estimate < 0 else "treatment"
-    if view.scale.is_logarithmic:
-        return f"{opening}, the estimate for {outcome} is {amounts}, in favour of {favoured}."
+    amounts = listed(effect.in_prose(scale) for scale in view.conversions or [view.scale])
     if effect.estimate < 0:
         return f"{opening}, the estimated effect on {outcome} is {amounts}, in favour of control."
     return f"{opening}, the estimated benefit on {outcome} is {amounts}."
@@ -227,7 +224,7 @@ def _lead(result: Result, view: View) -> str:
 
 def _lead_without_count(points: list[CurvePoint], view: View, outcome: str) -> str:
     most, fewest = (
-        f"{view.scale.amount(point.estimate or 0, point.interval)} if {percent(point.value)}"
+        f"{view.scale.in_prose(point.estimate or 0, point.interval)} if {percent(point.value)}"
         for point in (points[0], points[-1])
     )
     return (
@@ -245,7 +242,7 @@ def _against_threshold(result: Result, view: View) -> str | None:
     if analysis.threshold:
         places = {"above": "lies beyond", "below": "falls short of", "inconclusive": "includes"}
         place = places[analysis.conclusion]
-        threshold = view.scale.amount(analysis.threshold)
+        threshold = view.scale.in_prose(analysis.threshold)
         return f"The interval {place} the benefit declared as the threshold, {threshold}."
     if analysis.conclusion == "inconclusive":
         return "The interval allows benefit, no effect or harm."
@@ -261,7 +258,7 @@ def _published(result: Result, view: View) -> str:
         return "There is no published trial to average."
     text = (
         f"The usual random-effects average of {evidence(result)} is "
-        f"{view.published.amount(view.scale)}."
+        f"{view.published.in_prose(view.scale)}."
     )
     return joined(text, _direction(result, view), zero_cells(result))
 
@@ -293,7 +290,7 @@ def _all_trials(result: Result, view: View) -> str:
     if effect is None:
         if points := across_rates(result):
             cases = (
-                f"at {percent(p.value)}, {scale.amount(p.estimate or 0, p.interval)}"
+                f"at {percent(p.value)}, {scale.in_prose(p.estimate or 0, p.interval)}"
                 for p in points
             )
             return (
@@ -306,20 +303,20 @@ def _all_trials(result: Result, view: View) -> str:
         )
     if not view.corrects_selection:
         return (
-            f"This fit makes no correction for missing trials. It gives {effect.amount(scale)}, "
+            f"This fit makes no correction for missing trials. It gives {effect.in_prose(scale)}, "
             "which differs from the usual average only in how the trials are weighted."
         )
-    text = f"Allowing for the missing trials gives {effect.amount(scale)}."
+    text = f"Allowing for the missing trials gives {effect.in_prose(scale)}."
     if (before := view.before_recovery) and (recovery := result.analysis.recovery):
         text += (
             f" Without the {counted(recovery.trials, 'trial')} recovered from the registry it "
             f"would be {scale.text(before.estimate, before.interval)}."
         )
     if effect.posterior:
+        predicted = scale.between(effect.posterior.prediction_interval)
         text += (
-            f" {_chances(effect, view)} The true effect in one more trial would probably lie in "
-            f"the range {scale.between(effect.posterior.prediction_interval)} (prediction "
-            "interval)."
+            f" {_chances(effect, view)} Trials vary: the prediction interval, for the true effect "
+            f"in one more, is {predicted}."
         )
     return text
 
@@ -333,19 +330,21 @@ def _target(result: Result, view: View) -> str:
     analysis, effect = result.analysis, view.target
     if effect is None:
         if not uses_anchor(result):
-            wanted = "risk" if view.scale.is_logarithmic else "mean and SD"
+            wanted = "To carry it to others, give their untreated mean and SD"
+            if view.scale.is_logarithmic:
+                wanted = "For a risk difference and number needed to treat, give an untreated risk"
             return (
                 "No target population was named, so the answer is for patients like those in "
-                f"the trials. To carry it to others, give their untreated {wanted} as an anchor."
+                f"the trials. {wanted} as an anchor."
             )
         if analysis.target_withheld:
             return joined(f"No figure is given. {analysis.target_withheld}", _absolute(result))
         return "That is not estimated."
-    text = f"For “{target_population(result)}” it is {effect.amount(view.scale)}."
+    text = f"For “{target_population(result)}” it is {effect.in_prose(view.scale)}."
     for scale in view.conversions:
         text += (
             f" Multiplied by {conversion_text(result, scale)}, that is "
-            f"{scale.amount(effect.estimate)}."
+            f"{scale.in_prose(effect.estimate)}."
         )
     if has_internal_anchor(result):
         text += (
@@ -411,5 +410,8 @@ def _spreads(result: Result, view: View) -> dict[str, Interval]:
 
 
 def _titles(result: Result, verdict: Verdict) -> list[str]:
+    """Return the checks with this verdict. A question that repeats a check is not counted."""
     checks = result.analysis.checks
-    return [TOPICS[check.name].title.lower() for check in checks if check.verdict == verdict]
+    said = {check.explanation for check in checks}
+    every = [*(each for each in result.analysis.questions if each.explanation not in said), *checks]
+    return [TOPICS[check.name].title.lower() for check in every if check.verdict == verdict]

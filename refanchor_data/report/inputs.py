@@ -12,6 +12,7 @@ from refanchor_data.io.display import Table, counted
 from refanchor_data.report.scales import Scale
 from refanchor_data.report.units import brief, fixed, joined, listed, percent, sentence
 from refanchor_data.report.view import uses_anchor
+from refanchor_data.trials.arms import with_zero_cell
 from refanchor_data.trials.literature import Contrast
 
 MODEL_SUMMARIES = {
@@ -57,11 +58,10 @@ def evidence(result: Result) -> str:
 
 def zero_cells(result: Result) -> str | None:
     """Say what was done with contrasts in which an arm had no events, or only events."""
-    if not MEASURES[result.analysis.measure].is_binary:
-        return None
-    risks = [(row.treated_mean, row.control_mean) for row in published_rows(result)]
-    if count := sum(None not in pair and (0 in pair or 1 in pair) for pair in risks):
-        return f"In {counted(count, 'contrast')} with a zero cell, 0.5 was added to all four cells."
+    # A table of effects brings its own corrections.
+    if result.literature.form != "contrasts" and (sparse := with_zero_cell(published_rows(result))):
+        count = counted(len(sparse), "contrast")
+        return f"In {count} with a zero cell, 0.5 was added to all four cells."
     return None
 
 

@@ -81,7 +81,7 @@ def _environment() -> Environment:
 def _as_test(description: str) -> str:
     """Keep a check's description from reading as its finding."""
     is_question = description.endswith("?")
-    return description if is_question else f"Passes if {description[0].lower()}{description[1:]}"
+    return description if is_question else f"Tests that {description[0].lower()}{description[1:]}"
 
 
 def _grid(exhibit: Exhibit) -> _Grid:

@@ -69,6 +69,12 @@ class Scale:
         text = self._with_unit(value) + (f" on {self.group}" if self.group else "")
         return f"{text} ({f'{interval_name} {ends}'.strip()})" if ends else text
 
+    def in_prose(
+        self, effect: float, interval: Interval | None = None, interval_name: str = ""
+    ) -> str:
+        """Return `amount` as it stands in a sentence."""
+        return self.amount(effect, interval, interval_name)
+
     def between(self, interval: Interval, extra: int = 0) -> str:
         """Return `0.20 to 0.42 SD`."""
         return self._with_unit(self._texts(interval[0], interval, extra)[1])
@@ -103,6 +109,12 @@ class RatioScale(Scale):
 
     def shown(self, effect: float) -> float:
         return math.exp(max(-_LARGEST_LOG, min(effect * self.factor, _LARGEST_LOG)))
+
+    def in_prose(
+        self, effect: float, interval: Interval | None = None, interval_name: str = ""
+    ) -> str:
+        figures = self.amount(effect, interval, interval_name).removeprefix(self.unit)
+        return f"{'an' if self.unit.startswith('o') else 'a'} {self.unit} of{figures}"
 
     def _number(self, value: float, decimals: int) -> str:
         if value > _LARGEST_RATIO:

@@ -18,9 +18,11 @@ from refanchor_data.report.inputs import (
     recovered_rows,
 )
 from refanchor_data.report.summary import result_rows
-from refanchor_data.report.units import joined, level_name, limit_columns, limits
+from refanchor_data.report.units import joined, level_name, limit_columns, limits, listed
 from refanchor_data.report.view import View, has_internal_anchor, uses_anchor, view_of
 from refanchor_data.trials.display import contrast_table, left_out_table, slip_table
+
+_NOT_STATED = "not stated"
 
 
 def estimate_blocks(result: Result) -> Iterator[Block]:
@@ -85,7 +87,7 @@ def _recovery(result: Result, view: View) -> str | None:
         f"Recovered trials test the model. From the published trials alone it predicted "
         f"{scale.between(recovery.predicted)} for the average of the "
         f"{counted(recovery.trials, 'trial')} recovered from the registry. That average is "
-        f"{scale.amount(recovery.pooled.estimate)}, {found} the range."
+        f"{scale.in_prose(recovery.pooled.estimate)}, {found} the range."
     )
 
 
@@ -95,8 +97,8 @@ def _holdout(result: Result, view: View) -> Iterator[Block]:
         return
     text = (
         f"The table's {counted(held.unpublished.k, 'unpublished contrast')} were kept out of the "
-        f"fit. They average {scale.amount(held.unpublished.estimate)}, and with them the average "
-        f"of all trials is {scale.amount(held.benchmark.estimate)}."
+        f"fit. They average {scale.in_prose(held.unpublished.estimate)}, and with them the average "
+        f"of all trials is {scale.in_prose(held.benchmark.estimate)}."
     )
     if view.benchmarked and held.interval_holds_benchmark is not None:
         verb = "contains" if held.interval_holds_benchmark else "does not contain"
@@ -188,8 +190,12 @@ def comparison_blocks(result: Result, charts: Charts) -> Iterator[Block]:
     )
     table = comparator_table(result.comparators, result.analysis.level, view.scale)
     yield Exhibit("comparators", "Figures and remarks of each method", table, note, place="folded")
-    if view.lead and len(result.analysis.models) > 1:
+    others = [each for each in result.analysis.models if each.model != result.model]
+    if any(each.estimate is not None for each in others):
         yield _models(result, view)
+    elif others:
+        reasons = dict.fromkeys(each.reason for each in others)
+        yield joined(f"The {listed(each.model for each in others)} models were declined.", *reasons)
 
 
 def _models(result: Result, view: View) -> Exhibit:
@@ -228,8 +234,11 @@ def anchor_blocks(result: Result) -> Iterator[Block]:
     yield "The anchor describes the target population's outcome without treatment."
     if matched.notes:
         yield Bullets("As it is used here", matched.notes)
-    title = "How the anchor was made"
-    yield Exhibit("table_m5", title, provenance_table(release), data=table_m5([release]))
+    fields = provenance_table(release)
+    stated = Table(fields.header, [row for row in fields.rows if row[1] != _NOT_STATED])
+    silent = [str(name) for name, value in fields.rows if value == _NOT_STATED]
+    note = f"Not stated: {'; '.join(silent)}." if silent else None
+    yield Exhibit("table_m5", "How the anchor was made", stated, note, data=table_m5([release]))
     for part, (title, table) in enumerate(detail_tables(release).items(), start=1):
         yield Exhibit("anchor_detail", title, table, part=part, place="folded")
 

@@ -44,13 +44,11 @@ def result_rows(result: Result) -> list[Row]:
         rows.append(("Conclusion changes", f"below a rate of {percent(analysis.tipping_rate)}"))
     others = [
         f"{each.model} {view.scale.text(each.estimate, each.interval, extra=1)}"
-        if each.estimate is not None
-        else f"{each.model} declined"
         for each in analysis.models
-        if each.model != result.model
+        if each.model != result.model and each.estimate is not None
     ]
     if others:
-        rows.append(("Other models", "; ".join(others)))
+        rows.append(("Other models, at the anchor", "; ".join(others)))
     if result.true_effect is not None:
         rows.append(("True effect (simulated)", view.scale.amount(result.true_effect, extra=1)))
     return rows

@@ -28,6 +28,9 @@ class Effect:
         """Return `0.31 SD (95% credible interval 0.20 to 0.42)`."""
         return scale.amount(self.estimate, self.interval, self.interval_name, extra)
 
+    def in_prose(self, scale: Scale) -> str:
+        return scale.in_prose(self.estimate, self.interval, self.interval_name)
+
 
 @dataclass(frozen=True, kw_only=True)
 class View:

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -7,7 +8,7 @@ import pytest
 
 from estimation.results import Importance, PooledEffect, Recovery, Refusal
 from refanchor_data.report.answer import answer, headline, key_warnings
-from refanchor_data.report.view import curve_named, view_of
+from refanchor_data.report.view import curve_named, view_of, view_of_fit
 
 PUBLISHED, MISSING, ALL_TRIALS, TARGET, CHANGE = range(5)
 
@@ -145,6 +146,38 @@ def test_the_robust_model_answers_the_five_questions(analysed, as_robust, poster
     }
     for question, phrases in expected.items():
         assert [phrase for phrase in phrases if phrase not in reply(result, question)] == []
+
+
+def test_a_binary_result_gives_the_stored_ratio_risk_difference_and_nnt(analysed):
+    result = analysed("binary")
+    ratio, [risk] = result.analysis.ratio, result.analysis.risks
+    assert ratio.estimate < 1 and result.estimate > 0
+    low, high = ratio.interval
+    expected = (
+        f"an odds ratio of {ratio.estimate:.2f} (95% credible interval {low:.2f} to {high:.2f})"
+    )
+    assert expected in headline(result)
+    assert "below 1 favours treatment: fewer events. In 1 contrast with a zero cell" in (
+        reply(result, PUBLISHED)
+    )
+    text = reply(result, TARGET)
+    assert f"300 per 1,000 over 8 weeks, treatment gives {-risk.per_1000:.0f} fewer events" in text
+    assert f"is {math.ceil(risk.nnt)} to benefit" in text
+    assert view_of_fit(result.analysis).scale == view_of(result).scale
+
+
+def test_a_mean_difference_is_never_converted(analysed):
+    result = analysed("md")
+    assert f"is {result.estimate:.2f} points" in headline(result)
+    assert not [text for text in answer(result).questions.values() if " SD" in text]
+
+
+def test_with_no_count_the_answer_is_given_across_rates(analysed):
+    result = analysed("no_count")
+    point = min(curve_named(result, "registry_rate").points, key=lambda p: abs(p.value - 0.5))
+    assert f"at {point.value:.0%}, {point.estimate:.2f} SD" in reply(result, ALL_TRIALS)
+    assert "depends on how many are missing" in headline(result)
+    assert "refanchor reconcile" in answer(result).remedy
 
 
 def test_a_withheld_target_leaves_all_trials_in_their_own_terms(analysed, as_robust):

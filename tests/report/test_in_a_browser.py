@@ -16,7 +16,7 @@ CUT_OFF_TEXT = """() => [...document.querySelectorAll('svg text')].filter(text =
 
 def test_a_report_alone_opens_fits_and_prints(written, tmp_path, chromium):
     alone = tmp_path / "sent.html"
-    shutil.copy(written("format_1") / "report.html", alone)
+    shutil.copy(written("robust") / "report.html", alone)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
         requests, complaints = [], []
@@ -36,3 +36,6 @@ def test_a_report_alone_opens_fits_and_prints(written, tmp_path, chromium):
         summary_end = "document.querySelector('#answer').getBoundingClientRect().bottom + scrollY"
         assert page.evaluate(summary_end) < 998
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) > 5
+        for name in ("binary", "no_count", "format_1"):
+            page.goto((written(name) / "report.html").as_uri())
+            assert page.evaluate(CUT_OFF_TEXT) == [], name

@@ -1,4 +1,5 @@
 import codecs
+import math
 import re
 import shutil
 from dataclasses import replace
@@ -12,6 +13,7 @@ from refanchor_data.report.answer import TOPICS
 from refanchor_data.report.figures.assumptions import sensitivity
 from refanchor_data.report.figures.canvas import house_style
 from refanchor_data.report.figures.gallery import preview_png
+from refanchor_data.report.figures.trials import forest, funnel
 from refanchor_data.report.methods import methods_paragraph
 from refanchor_data.report.sections import comparison_blocks
 from refanchor_data.report.write import write_report
@@ -27,6 +29,8 @@ FIGURES = {
     "no_rate": ALWAYS | {"control_level", "selection_profile"},
     "too_few": ALWAYS | {"control_level"},
     "robust": ANCHORED,
+    "binary": ANCHORED,
+    "md": ANCHORED,
     "five": FITTED,
     "no_count": ALWAYS | {"rate_curve"},
 }
@@ -103,6 +107,27 @@ def test_a_long_label_is_wrapped_and_loses_no_word(analysed, altered):
     assert text.count(label) == 3
 
 
+def test_a_binary_report_draws_ratios_on_a_log_axis(analysed):
+    result = analysed("binary")
+    with house_style():
+        axes = forest(result).figure.axes[0]
+    assert (axes.get_xscale(), axes.get_xlabel()) == ("log", "Odds ratio (below 1 is benefit)")
+    ratios = sorted(math.exp(-row.effect) for row in result.literature.contrasts)
+    assert axes.collections[0].get_offsets()[:, 0].tolist() == pytest.approx(ratios)
+
+
+def test_recovered_trials_are_marked_in_the_forest_and_funnel_plots(analysed):
+    result = analysed("five")
+    posted = {"trial": "NCT80000099", "effect": -0.7, "published": False, "recovered": True}
+    recovered = (result.literature.contrasts[0].model_copy(update=posted),)
+    calibration = result.calibration.model_copy(update={"recovered": recovered})
+    for paint in (forest, funnel):
+        with house_style():
+            axes = paint(result.model_copy(update={"calibration": calibration})).figure.axes[0]
+        marks = {each.get_label(): each.get_offsets()[:, 0].tolist() for each in axes.collections}
+        assert marks["Recovered from the registry"] == [-0.7]
+
+
 def test_every_csv_opens_in_excel_with_its_accents(written):
     tables = list((written("format_1") / "tables").iterdir())
     assert len(tables) > 10
@@ -134,6 +159,9 @@ def test_the_methods_paragraph_says_what_was_run(analysed):
     assert "assumed, not measured" in assumed and "(55% to 80%)" in assumed
     assert "No interval was computed" in bare and "bootstrap" not in bare
     assert "Invented 2020" in bare
+    robust = methods_paragraph(analysed("binary"))
+    assert "95% credible interval" in robust and "zero cell" in robust
+    assert "bootstrap" not in robust and "first-stage" not in robust
     assert "anchor SD" not in methods_paragraph(analysed("selection_only"))
 
 

@@ -7,7 +7,6 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from estimation.data import Anchor, Contrasts, by_group, labels
@@ -219,7 +218,7 @@ def _control_axis(axes: Axes, anchor: Anchor, unit: str, scale: Scale) -> tuple[
         axes.set_xlabel(f"{name}, in SDs from its anchor")
         return 0.0, 1.0
     if scale.is_logarithmic:
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(lambda risk, _: f"{100 * risk:.3g}%")
     axes.set_xlabel(name if scale.is_logarithmic else wrapped(f"{name}, in {unit}", 70))
     return anchor.mean, anchor.sd
 
