@@ -7,6 +7,7 @@ import dagster as dg
 from pipelines.defs.anchors import anchor_definitions
 from pipelines.defs.estimates import estimate_definitions
 from pipelines.defs.keys import UNPREFIXED, Keys
+from pipelines.defs.missing import missing_definitions
 from pipelines.defs.registry import registry_definitions
 from pipelines.defs.simulation import simulation_definitions
 from pipelines.defs.trials import trials_definitions
@@ -31,11 +32,14 @@ def project_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definit
     inputs = dg.Definitions.merge(
         registry_definitions(project, keys),
         trials_definitions(project, keys),
-        anchor_definitions(project),
+        anchor_definitions(project, keys),
+        missing_definitions(project, keys),
     )
     available = {key for asset in _assets_of(inputs) for key in asset.keys}
     stages = dg.Definitions.merge(
-        inputs, estimate_definitions(project, available, keys), simulation_definitions(project)
+        inputs,
+        estimate_definitions(project, available, keys),
+        simulation_definitions(project, keys),
     )
     assets = with_versions(_assets_of(stages), project, keys)
     hooks = _status_hooks(project, keys)

@@ -15,7 +15,7 @@ from refanchor_data.errors import InputError, RunError
 from refanchor_data.project.file import Project
 
 _JOB = "refanchor_run"
-_CHECKS_IN_RESULTS = ("estimate", "trials")
+_CHECKS_IN_RESULTS = ("estimate", "trials", "missing")
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 Errors = dict[str, InputError | RunError]
@@ -61,7 +61,8 @@ def materialize(
     with project_instance(project.folders) as instance:
         run = runnable.execute_in_process(_QUIET, instance, raise_on_error=False)
     if not run.success and not errors:
-        errors["The run"] = RunError("Its log is in `refanchor ui`.")
+        # No hook is called for a step that was interrupted.
+        errors["The run"] = RunError("It was stopped early. Its log is in `refanchor ui`.")
     return _summary(project, analyses or list(project.spec.analyses), run, errors)
 
 

@@ -21,9 +21,6 @@ def step_error(error: BaseException | None, folders: Folders) -> InputError | Ru
             return cause
     if full := disk_error(error, folders):
         return full
-    interrupts = KeyboardInterrupt | dg.DagsterExecutionInterruptedError
-    if any(isinstance(cause, interrupts) for cause in _causes(error)):
-        return RunError("It was interrupted.")
     if isinstance(error, OSError | dg.Failure | dg.DagsterError):
         return RunError(str(error))
     return RunError("".join(traceback.format_exception(error)))

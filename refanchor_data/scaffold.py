@@ -18,7 +18,7 @@ _ATTRIBUTES = ("data/** -text",)
 
 
 def create_project(folder: Path, example: str | None = None) -> Project:
-    """The folder may hold other files. None is replaced, and git's two lists are added to."""
+    """Create a project from a template. The folder may hold other files, and none is replaced."""
     folders = Folders(folder)
     if folders.spec_file.exists():
         raise InputError(
@@ -29,11 +29,16 @@ def create_project(folder: Path, example: str | None = None) -> Project:
         staged = Folders(Path(scratch))
         _assemble(staged, example)
         _copy_beside_existing_files(staged, folders)
-    (folder / "data").mkdir(exist_ok=True)
-    folders.anchors.mkdir(exist_ok=True)
-    _add_lines(folder / ".gitignore", _IGNORED)
-    _add_lines(folder / ".gitattributes", _ATTRIBUTES)
+    prepare_folder(folders)
     return load_project(folder)
+
+
+def prepare_folder(folders: Folders) -> None:
+    """Make the folders that every project has, and add what git should know about them."""
+    folders.data.mkdir(parents=True, exist_ok=True)
+    folders.anchors.mkdir(exist_ok=True)
+    _add_lines(folders.root / ".gitignore", _IGNORED)
+    _add_lines(folders.root / ".gitattributes", _ATTRIBUTES)
 
 
 def _assemble(staged: Folders, example: str | None) -> None:
@@ -42,7 +47,7 @@ def _assemble(staged: Folders, example: str | None) -> None:
         # Only the demo needs the simulator.
         from refanchor_data.demo.world import write_demo_data
 
-        write_demo_data(staged.root / "data")
+        write_demo_data(staged.data)
     analyses = load_project(staged.root).spec.analyses.values()
     named = {analysis.anchor.name for analysis in analyses if analysis.anchor}
     for name in sorted(named - set(store.anchor_names(staged))):
@@ -75,7 +80,7 @@ def _add_lines(path: Path, wanted: tuple[str, ...]) -> None:
 
 
 def project_sources(project: Project) -> list[Source]:
-    """Trial tables, evidence tables and the anchors' downloads, each once."""
+    """Return the trial tables, evidence tables and the anchors' downloads, each once."""
     spec = project.spec
     sources = [
         *(each.source for each in spec.literatures.values() if isinstance(each.source, Source)),

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# CI names the command of an installed wheel here.
+COMMAND = os.environ.get("REFANCHOR_COMMAND") or Path(sys.executable).with_name("refanchor")
 _REFERENCE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import dagster as dg
 
-import estimation
-import refanchor_data
 from pipelines.defs.keys import Keys
 from refanchor_data.anchors import store
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import content_sha256, file_sha256
+from refanchor_data.io.files import code_sha256, content_sha256, file_sha256
 from refanchor_data.project.calibration import CohortRate
 from refanchor_data.project.file import Project
 from refanchor_data.project.sources import Source
@@ -34,7 +32,7 @@ def with_versions(
             version(dep.asset_key) for dep in specs[key].deps if dep.asset_key in specs
         )
         contents = [_content(path) for path in files.get(key, ())]
-        parts = [_code_sha256(), specs[key].code_version, contents, upstream]
+        parts = [code_sha256(), specs[key].code_version, contents, upstream]
         return content_sha256(parts)[:_VERSION_LENGTH]
 
     return [
@@ -78,12 +76,3 @@ def _content(path: Path) -> str | None:
         return file_sha256(path)
     except OSError:
         return None
-
-
-@cache
-def _code_sha256() -> str:
-    """Hash the library's source, since the version number stays put between commits."""
-    roots = [Path(package.__path__[0]) for package in (estimation, refanchor_data)]
-    return content_sha256(
-        sorted(file_sha256(path) for root in roots for path in root.rglob("*.py"))
-    )

@@ -9,6 +9,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
@@ -111,3 +112,14 @@ def bundled_folder(name: Literal["sql", "anchors"]) -> Path:
     """Return shipped data: inside the package in a wheel, at the top level in a checkout."""
     in_wheel = _PACKAGE / "_bundled"
     return (in_wheel if in_wheel.is_dir() else _PACKAGE.parent) / name
+
+
+@cache
+def code_sha256() -> str:
+    """Hash the library's source and queries, since the version stays put between commits."""
+    sources = [
+        *_PACKAGE.rglob("*.py"),
+        *_PACKAGE.with_name("estimation").rglob("*.py"),
+        *bundled_folder("sql").rglob("*.sql"),
+    ]
+    return content_sha256(sorted(map(file_sha256, sources)))

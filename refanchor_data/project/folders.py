@@ -19,6 +19,10 @@ class Folders:
         return self.root / "anchors"
 
     @property
+    def data(self) -> Path:
+        return self.root / "data"
+
+    @property
     def results(self) -> Path:
         return self.root / "results"
 
