@@ -1,5 +1,6 @@
 """The first screen: a result's answer, a reviewer's five questions, and what to know first."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from estimation.checks.catalogue import CHECKS, QUESTIONS
@@ -171,8 +172,13 @@ def key_warnings(result: Result) -> list[str]:
     found += stored_warnings(result)
     if result.spec.include_unpublished:
         found.append("The table's unpublished trials are fitted too, as a check of the method.")
-    if unusable := sum(not row.by_request for row in result.literature.left_out):
-        found.append(f"{counted(unusable, 'row')} could not be used. See “The trial table”.")
+    if unusable := Counter(row.reason for row in result.literature.left_out if not row.by_request):
+        [(reason, _)] = unusable.most_common(1)
+        found.append(
+            f"{unusable.total():,} of the table's {counted(result.literature.rows_read, 'row')} "
+            f"could not be used ({'most often ' if len(unusable) > 1 else ''}{reason}). See “The "
+            "trial table”."
+        )
     if slips := result.literature.slips:
         found.append(
             f"Reading the table gave {counted(len(slips), 'warning')}, and the rows were used as "
@@ -210,7 +216,9 @@ def _lead(result: Result, view: View) -> str:
         if points := across_rates(result):
             return _lead_without_count(points, view, outcome)
         return "No corrected estimate is reported."
-    if view.target:
+    if view.target and has_internal_anchor(result):
+        opening = "For patients like those in the trials"
+    elif view.target:
         opening = "In the target population"
     else:
         opening = "Over all completed trials" if effect.posterior else effect.name
@@ -344,13 +352,10 @@ def _target(result: Result, view: View) -> str:
     for scale in view.conversions:
         text += (
             f" Multiplied by {conversion_text(result, scale)}, that is "
-            f"{scale.in_prose(effect.estimate)}."
+            f"{scale.in_prose(effect.estimate, effect.interval)}."
         )
     if has_internal_anchor(result):
-        text += (
-            " The anchor is pooled from trials' control arms and is not independent of them, so "
-            "this is for patients like theirs, not an outside population."
-        )
+        text += " The anchor comes from trials' control arms, so it is not independent of them."
     return joined(text, _absolute(result), _chances(effect, view), _unjudged_importance(result))
 
 
@@ -372,7 +377,7 @@ def _unjudged_importance(result: Result) -> str | None:
         return None
     if result.matched_anchor and result.matched_anchor.mcid:
         return result.analysis.check("target_interpretation").explanation
-    return "No minimal important difference was declared, so clinical importance is not judged."
+    return "Clinical importance is not judged, as no minimal important difference was declared."
 
 
 def _has_unjudged_mcid_range(result: Result) -> bool:
