@@ -12,8 +12,10 @@ from scipy.special import expit, ndtr
 
 from estimation.data import Anchor, Contrasts, Registry
 from estimation.measures import MEASURES, Summary
+from estimation.settings import Settings, Specification
 from estimation.simulation.scenario import Replicate
 
+SETTINGS = Settings(specification=Specification(model="robust"), level=0.9)
 Random = np.random.Generator
 # From effects, test statistics and log arm sizes less their median, to chances of publication.
 Rule = Callable[[NDArray, NDArray, NDArray], NDArray]
@@ -46,6 +48,13 @@ def _rule(name: str, random: Random) -> Rule:
     return rules[name]
 
 
+@dataclass(frozen=True)
+class Literature(Replicate):
+    """`true_levels` are the published trials' true control levels, with SD 1 before selection."""
+
+    true_levels: NDArray
+
+
 @dataclass(frozen=True, kw_only=True)
 class World:
     """Control levels are in SDs of the outcome, and the anchor lies at `target` on that scale."""
@@ -63,7 +72,10 @@ class World:
     target: float = 0.0
     ceiling: float = 1.0
 
-    def draw(self, random: Random) -> Replicate:
+    def draw(self, seed: int, index: int) -> Literature:
+        return self.literature(np.random.default_rng([seed, index]))
+
+    def literature(self, random: Random) -> Literature:
         count, correlation = self.completed, self.correlation
         size = random.normal(0, self.arm_size_log_sd, count)
         n = np.maximum(np.rint(self.arm_size * np.exp(size)), 8)
@@ -89,10 +101,11 @@ class World:
         )
         truth = self.effect + correlation * self.effect_sd / self.level_sd * self.target
         anchor = Anchor(mean=self.target, sd=1.0, better="higher")
-        return Replicate(contrasts, anchor, Registry(max(int(seen.sum()), 1), count), truth)
+        registry = Registry(max(int(seen.sum()), 1), count)
+        return Literature(contrasts, anchor, registry, truth, level[seen])
 
 
-def mixed_world(seed: int, index: int) -> tuple[World, Replicate]:
+def mixed_world(seed: int, index: int) -> tuple[World, Literature]:
     """World `index` has rule `index` modulo 8, so one in eight has no selection.
 
     In a third of the others, trials are also lost at random. A world that publishes fewer than
@@ -115,7 +128,7 @@ def mixed_world(seed: int, index: int) -> tuple[World, Replicate]:
             target=level_sd * random.uniform(-1, 1),
             ceiling=random.uniform(0.5, 1) if name != "none" and random.random() < 1 / 3 else 1,
         )
-        replicate = world.draw(random)
+        replicate = world.literature(random)
         if np.size(replicate.contrasts.effect) >= 5:
             return world, replicate
 

@@ -22,8 +22,9 @@ _FITTED_POINTS = 3000
 _EM_STEPS = 6
 _MOST_COMPONENTS = 10
 _POINTS_PER_PARAMETER = 1.0
-# A proposal narrower than its target gives wild weights, so it is widened and given a wide tail.
-_INFLATION, _TAIL_INFLATION, _TAIL_SHARE = 1.1, 2.0, 0.1
+# A proposal narrower than its target gives wild weights, so it is widened and given wide tails.
+_INFLATION = 1.15
+_TAIL_INFLATIONS, _TAIL_SHARES = np.array([1.7, 3.5]), np.array([0.1, 0.04])
 _CHUNK = 2048
 
 
@@ -98,10 +99,11 @@ def fitted_mixture(points: NDArray, weights: NDArray) -> Mixture:
             parts = mixture.log_parts(points)
             membership = np.exp(np.maximum(parts - parts.max(axis=0), -30))
         mixture = _weighted_normals(points, weights * membership / membership.sum(0), size, pooled)
+    tails = whole.factors * np.sqrt(_TAIL_INFLATIONS)[:, None, None]
     return Mixture(
-        np.r_[(1 - _TAIL_SHARE) * mixture.shares, _TAIL_SHARE],
-        np.concatenate([mixture.means, whole.means]),
-        np.concatenate([mixture.factors * _INFLATION**0.5, whole.factors * _TAIL_INFLATION**0.5]),
+        np.r_[(1 - _TAIL_SHARES.sum()) * mixture.shares, _TAIL_SHARES],
+        np.concatenate([mixture.means, whole.means.repeat(len(tails), axis=0)]),
+        np.concatenate([mixture.factors * _INFLATION**0.5, tails]),
     )
 
 

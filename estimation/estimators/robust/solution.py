@@ -82,7 +82,8 @@ def solve(
     while True:
         draws.extend(size, _emphasis(all_trials, level))
         all_trials = Distribution(draws.figures.average, draws.weights)
-        error = max(relative_error(all_trials, level), 1.5 / effective_size(draws.weights) ** 0.5)
+        # Few effective draws can make the error look smaller than it is.
+        error = max(relative_error(all_trials, level), 2 / effective_size(draws.weights) ** 0.5)
         progress("Sampling the posterior", min(1.0, (aim / error) ** 2))
         if error <= aim or len(draws.weights) > _MOST_DRAWS:
             break

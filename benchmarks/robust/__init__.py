@@ -1,0 +1,1 @@
+"""Validation of the robust model. `python -m benchmarks.robust --help` lists the studies."""
