@@ -136,7 +136,10 @@ def evident_mark(text: str) -> str | None:
 
 
 class Compound(NamedTuple):
-    """The numbers of a cell such as `12.3 (4.5)`, as text. `label` is `sd`, `se`, `/` or empty."""
+    """The numbers of a cell such as `12.3 (4.5)`, as text.
+
+    `label` is `/` for a fraction, `-` for two limits, `sd` or `se` if the cell says so, or empty.
+    """
 
     numbers: tuple[str, ...]
     label: str
@@ -147,14 +150,14 @@ _LIMITS = rf"{_NUMBER}(?: ?(?:to|;) ?| - |-|, |,(?=-|\d+\.)| ){_NUMBER}"
 _SHARE = r"[(\[][\d.,]+ ?%?[)\]]"
 _SPREAD = r"(?:(?:sd|sem?)[ =:]*)?"
 _COMPOUNDS = tuple(
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"{_NUMBER} ?(?:/|of|out of) ?{_NUMBER}(?: ?{_SHARE})?",
-        rf"{_NUMBER} ?[(\[] ?[\d.,]+ ?% ?[)\]]",
-        rf"{_NUMBER} ?[(\[] ?(?:\d\d ?% ?ci[ ,:]*)?{_LIMITS} ?[)\]]",
-        rf"{_NUMBER} ?[(\[] ?(?:± ?)?{_SPREAD}{_NUMBER} ?[)\]]",
-        rf"{_NUMBER} ?(?:±|\+/?-) ?{_SPREAD}{_NUMBER}",
-        rf"[(\[]? ?{_LIMITS} ?[)\]]?",
+    (label, re.compile(pattern, re.ASCII))
+    for label, pattern in (
+        ("/", rf"{_NUMBER} ?(?:/|of|out of) ?{_NUMBER}(?: ?{_SHARE})?"),
+        ("", rf"{_NUMBER} ?[(\[] ?[\d.,]+ ?% ?[)\]]"),
+        ("", rf"{_NUMBER} ?[(\[] ?(?:\d\d ?% ?ci[ ,:]*)?{_LIMITS} ?[)\]]"),
+        ("", rf"{_NUMBER} ?[(\[] ?(?:± ?)?{_SPREAD}{_NUMBER} ?[)\]]"),
+        ("", rf"{_NUMBER} ?(?:±|\+/?-) ?{_SPREAD}{_NUMBER}"),
+        ("-", rf"[(\[]? ?{_LIMITS} ?[)\]]?"),
     )
 )
 
@@ -164,10 +167,10 @@ def split_compound(cell: Cell) -> Compound | None:
     if not isinstance(cell, str):
         return None
     text = _plain_signs(cell_text(cell)).lower()
-    for position, pattern in enumerate(_COMPOUNDS):
+    for label, pattern in _COMPOUNDS:
         if found := pattern.fullmatch(text):
-            label = "/" if position == 0 else "se" if "se" in text else "sd" if "sd" in text else ""
-            return Compound(found.groups(), label)
+            named = "se" if "se" in text else "sd" if "sd" in text else ""
+            return Compound(found.groups(), label or named)
     return None
 
 

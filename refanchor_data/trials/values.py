@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from refanchor_data.io.cells import Compound, NotANumber, split_compound
+from refanchor_data.io.cells import Cell, Compound, NotANumber, split_compound
 from refanchor_data.io.display import counted, numbered
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
@@ -92,12 +92,12 @@ def _read_column(
     return {role: [row.get(_statistic(role)) for row in rows] for role in sharing}
 
 
-def _read_cell(table: SourceTable, cell: object, statistics: list[str]) -> dict[str, float | None]:
+def _read_cell(table: SourceTable, cell: Cell, statistics: list[str]) -> dict[str, float | None]:
     is_count = statistics[0] == "events"
     try:
-        number = table.number(cell, count=is_count)  # type: ignore[arg-type]
+        number = table.number(cell, count=is_count)
     except NotANumber:
-        compound = split_compound(cell)  # type: ignore[arg-type]
+        compound = split_compound(cell)
         if compound is None:
             raise
     else:
@@ -114,7 +114,11 @@ def _read_cell(table: SourceTable, cell: object, statistics: list[str]) -> dict[
 
 
 def _labels(statistics: list[str]) -> tuple[str, ...]:
-    return ("/",) if statistics == ["events", "n"] else ("", statistics[-1])
+    marks: dict[tuple[str, ...], tuple[str, ...]] = {
+        ("events", "n"): ("/",),
+        ("lower", "upper"): ("-",),
+    }
+    return marks.get(tuple(statistics), ("", statistics[-1]))
 
 
 def _problem(role: str, number: float, is_binary: bool) -> str | None:

@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from refanchor_data.errors import InputError
+from refanchor_data.trials.arms import Arm, pair_arms
+from refanchor_data.trials.literature import as_arrays
 
 ARMS = """
     trial,arm,mean,sd,n,baseline_mean,dose
@@ -106,3 +110,119 @@ def test_wide_changes_need_both_baselines(read):
         read(text, change_scores=changes)
     found = read(text, change_scores=changes, columns={"treated_baseline_mean": "start"})
     assert (found.contrasts[0].treated_mean, found.contrasts[0].control_mean) == (143, 145)
+
+
+def test_changes_are_compared_as_changes_and_a_baseline_gives_the_level(read):
+    found = read(CHANGES, measure="md")
+    assert [c.effect for c in found.contrasts] == pytest.approx([0.8, 1, 0.5])
+    assert [(c.control_mean, c.is_change) for c in found.contrasts] == [
+        (8, False),
+        (8.25, True),
+        (7.5, True),
+    ]
+    declared = read(
+        CHANGES, measure="md", change_scores={"rows": "negative", "action": "add_baseline"}
+    )
+    assert declared.contrasts == found.contrasts
+    assert found.slips == ()
+
+
+@pytest.mark.parametrize("action", [None, "keep", "add_baseline"])
+def test_sds_of_changes_and_of_endpoints_are_not_mixed_in_silence(read, action):
+    keys = {"change_scores": {"rows": "negative", "action": action}} if action else {}
+    assert [slip.kind for slip in read(CHANGES, **keys).slips] == ["mixed_sds"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "study,Drug change mean,Drug change SD,Drug n,Placebo change mean,Placebo change SD,"
+        "Placebo n,Placebo baseline mean\nA,9,8,40,5,8,40,50",
+        "study,m1i,sd1i,n1i,m2i,sd2i,n2i,baseline_mean,type\nA,9,8,40,5,8,40,50,Change from "
+        "baseline",
+        "study,m1i,sd1i,n1i,m2i,sd2i,n2i,baseline_mean,change_score\nA,9,8,40,5,8,40,50,yes",
+    ],
+)
+def test_a_header_or_a_column_can_say_that_means_are_changes(read, text):
+    (contrast,) = read(text, better="higher", measure="md").contrasts
+    assert (contrast.effect, contrast.control_mean, contrast.is_change) == (4, 55, True)
+
+
+def test_a_change_without_a_baseline_gives_an_effect_and_no_level(read):
+    text = "trial,m1i,sd1i,n1i,m2i,sd2i,n2i\nA,-9,8,40,-5,8,40"
+    (contrast,) = read(text, needs_controls=False, change_scores={"rows": "all"}).contrasts
+    assert (contrast.effect > 0, contrast.control_mean) == (True, None)
+
+
+NUMBERED = """
+    study,t1,mean1,sd1,n1,t2,mean2,sd2,n2,t3,mean3,sd3,n3
+    A,drug,12,8,40,Placebo,15,8,41,,,,
+    B,placebo,16,8,50,drug,11,8,51,,,,
+    C,low,13,8,30,high,12,8,31,placebo,17,8,32
+    D,low,13,8,60,high,10,8,61,,,,
+    E,low,13,8,70,placebo,14,8,71,high,10,,72
+"""
+
+
+def test_numbered_arms_are_paired_by_name_and_none_goes_unmentioned(read):
+    found = read(NUMBERED)
+    assert [(c.trial, c.treated_n, c.control_n) for c in found.contrasts] == [
+        *(("A", 40, 41), ("B", 51, 50), ("C", 30, 32), ("C", 31, 32), ("E", 70, 71))
+    ]
+    assert [entry.trial for entry in found.left_out] == ["D"]
+    assert "An arm that lacks a value was not used on row 6." in found.notes
+    assert pairs(read(NUMBERED, pairing={"control": "low", "treated": "high"})) == [
+        ("C", "high", "low"),
+        ("D", "high", "low"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("study,t1,r1,n1,t2,r2,n2\nA,X,3,20,Y,6,20\nB,Y,7,30,X,4,30", "--control.*The arms: X, Y"),
+        ("study,r1,n1,r2,n2,r3,n3\nA,3,20,6,20,9,20", "r3 .* further arm"),
+    ],
+)
+def test_position_does_not_decide_where_the_table_speaks_against_it(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_position_decides_among_controls_of_many_names(read):
+    text = "study,treat1,r1,n1,treat2,r2,n2\nA,CBT,3,20,waitlist,6,20\nB,IPT,4,30,leaflet,7,30"
+    assert pairs(read(text)) == [("A", "CBT", "waitlist"), ("B", "IPT", "leaflet")]
+
+
+def test_further_arms_in_words_are_read(read):
+    text = "study,Low dose events,Low dose n,High dose events,High dose n,Placebo events,Placebo n"
+    found = read(f"{text}\nA,5,40,3,41,9,42\nB,6,50,,,8,52")
+    assert [(c.treated_n, c.control_n) for c in found.contrasts] == [(40, 42), (41, 42), (50, 52)]
+
+
+def test_a_cluster_trial_counts_by_its_effective_size(read):
+    header = "study,arm,events,n,ICC,Mean cluster size"
+    found = read(f"{header}\nA,drug,30,300,0.05,41\nA,control,60,300,,")
+    (same,) = read(f"{header}\nA,drug,10,100,,\nA,control,20,100,,").contrasts
+    assert (found.contrasts[0].effect, found.contrasts[0].se) == pytest.approx(
+        (same.effect, same.se)
+    )
+    assert "needs both" in " ".join(read(f"{header}\nA,drug,3,30,0.05,\nA,control,6,30,,").notes)
+
+
+def test_mean_differences_on_unlike_scales_are_refused(read):
+    text = "trial,m1i,sd1i,n1i,m2i,sd2i,n2i,scale\nA,5,1,40,6,1,40,hours\nB,300,60,40,360,60,40,min"
+    with pytest.raises(InputError, match=r"need one unit.*--measure smd"):
+        read(text, measure="md")
+
+
+def test_arm_records_are_paired_without_any_table():
+    keys = {"trial": "A", "n": 50, "sd": 2.0, "is_change": True}
+    control = Arm(**keys, source=(7,), is_control=True, mean=-1.0, baseline_mean=9.0)
+    treated = Arm(**keys, source=(8,), is_control=False, mean=-3.0, details={"recovered": True})
+    (contrast,), _ = pair_arms([control, treated], "md", "lower")
+    assert (contrast.effect, contrast.se) == pytest.approx((2, 0.4))
+    assert (contrast.control_mean, contrast.treated_mean, contrast.rows) == (8, 6, (7, 8))
+    assert as_arrays([contrast], "md").recovered == [True]
+    paired = pair_arms([control, replace(treated, is_change=False)], "md", "lower")
+    assert (paired.contrasts, len(paired.unused)) == ([], 2)

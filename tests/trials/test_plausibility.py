@@ -76,3 +76,18 @@ def test_a_scale_centred_on_zero_is_not_taken_for_change_scores(read):
         row["treated_mean"] -= 17
         row["control_mean"] -= 17
     assert read(as_csv(rows)).slips == ()
+
+
+@pytest.mark.parametrize("change", [{"control_sd": 999, "treated_sd": 999}, {"treated_sd": 75}])
+def test_an_sd_far_too_large_is_named(read, change):
+    rows = simulated_rows()
+    rows[3] |= change
+    assert [(s.kind, s.rows) for s in read(as_csv(rows), form="wide").slips] == [("huge_sd", (5,))]
+
+
+def test_many_rows_on_other_scales_are_one_warning(read):
+    rows = [row | {"trial": f"{row['trial']}{at}"} for at in range(3) for row in simulated_rows()]
+    for at, row in enumerate(rows):
+        for key in ("treated_mean", "treated_sd", "control_mean", "control_sd"):
+            row[key] *= (1 + at / 100) * (0.1 if at < 8 else 1)
+    assert [slip.kind for slip in read(as_csv(rows)).slips] == ["mixed_scales"]

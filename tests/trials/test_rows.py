@@ -65,3 +65,36 @@ def test_a_filter_value_that_matches_nothing_is_pointed_out(read):
     assert found.notes == ("No row has 'DKK' in column country. Did you mean 'DK'?",)
     with pytest.raises(InputError, match=r"(?s)no contrast is left.*4 rows: country is not FI"):
         read(TRIALS, filters=[{"column": "country", "keep": "FI"}])
+
+
+NAMESAKES = (
+    "Study,Year,effect,se\nLee et al.,2001,0.1,0.2\nLee et al.,2007,0.5,0.3\nKim,2004,0.2,0.2"
+)
+
+
+def test_one_author_in_two_years_is_two_trials_unless_the_column_is_declared(read):
+    found = read(NAMESAKES, needs_controls=False)
+    assert [c.trial for c in found.contrasts] == ["Lee et al. 2001", "Lee et al. 2007", "Kim"]
+    declared = read(NAMESAKES, needs_controls=False, columns={"trial": "Study"})
+    assert len({c.trial for c in declared.contrasts}) == 2
+    assert "--column trial=Year" in declared.notes[0]
+
+
+def test_whatever_could_identify_a_trial_is_kept_and_is_not_hashed(read):
+    text = """
+        trial,effect,se,nct_id,PMID,code,notes,published
+        A,0.3,0.2,NCT 0123,111222,X-17,also nct01234567,yes
+        B,,0.2,NCT00000002,,,nothing here,no
+    """
+    found = read(text, needs_controls=False, columns={"sponsor_id": "code"})
+    assert found.contrasts[0].nct_id is None
+    assert found.contrasts[0].identifiers == {
+        "nct_id": "NCT 0123",
+        "PMID": "111222",
+        "sponsor_id": "X-17",
+        "notes": "also nct01234567",
+    }
+    (entry,) = found.left_out
+    assert (entry.published, entry.identifiers) == (False, {"nct_id": "NCT00000002"})
+    bare = read("trial,effect,se\nA,0.3,0.2", needs_controls=False)
+    assert found.published_sha256 == bare.published_sha256

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -48,3 +49,24 @@ def test_bad_input_exits_with_2_and_prints_no_json(refanchor, saved, flags, mess
     result = refanchor("compare", saved("trial,effect,se\nA,0.3,0\nB,x,1"), "--json", *flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_every_warning_can_be_listed(refanchor, saved):
+    path = saved(
+        "trial,effect,se,control_mean,control_n\n"
+        + "".join(f"T{at},0.3,0.2,15,50\n" for at in range(13))
+    )
+    assert "And 2 more likely slips" in refanchor("compare", path).stderr
+    result = refanchor("compare", path, "--all-warnings", "--json")
+    assert (
+        result.stderr.count("It repeats") == len(json.loads(result.stdout)["table"]["slips"]) == 12
+    )
+
+
+def test_flags_choose_the_measure_and_the_pairing(refanchor, saved):
+    path = saved(
+        "study,arm,events,n\nA,low,4,40\nA,high,2,40\nA,placebo,9,40\nB,low,0,9\nB,placebo,0,9"
+    )
+    flags = ("--measure", "log_rr", "--several-treated", "pooled", "--double-zero", "leave_out")
+    result = refanchor("compare", path, "--better", "lower", "--json", *flags)
+    assert json.loads(result.stdout)["fixed"]["estimate"] == pytest.approx(math.log(3))

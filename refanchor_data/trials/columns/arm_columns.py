@@ -10,7 +10,7 @@ from refanchor_data.io.display import some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.trials.columns.free import column_flags, could_each_be
 from refanchor_data.trials.columns.names import is_control_name
-from refanchor_data.trials.columns.wording import ArmColumns, arm_columns, words_of
+from refanchor_data.trials.columns.wording import ArmColumns, arm_columns, wording, words_of
 
 CONTINUOUS = ("mean", "sd", "se", "lower", "upper", "n", "baseline_mean", "baseline_sd")
 BINARY = ("events", "non_events", "n")
@@ -19,6 +19,7 @@ _NAME_STEMS = (
     *("treat", "t", "trt", "treatment", "conditionarm", "condition", "arm", "group", "name"),
     *("armname", "groupname", "treatmentarm", "drug", "intervention", "label"),
 )
+_CELLS_SAMPLED = 200
 # A mean and an SD are also given for these, which are not arms.
 _NOT_ARMS = frozenset(["age", "bmi", "duration", "overall", "all", "pooled", "diff", "difference"])
 
@@ -46,7 +47,8 @@ class ArmFinder:
         self._headers = headers
         self._statistics = BINARY if is_binary else CONTINUOUS
         self._result = self._statistics[0]
-        self._arms = [self._with_pairs_in_cells(arm) for arm in arm_columns(headers)]
+        spelt_out = {column: self._spelt_out(column, text) for column, text in headers.items()}
+        self._arms = [self._with_pairs_in_cells(arm) for arm in arm_columns(spelt_out)]
 
     def is_complete(self, arm: ArmColumns) -> bool:
         has = arm.columns.keys()
@@ -108,14 +110,21 @@ class ArmFinder:
         statistics = [each for each in self._statistics[:6] if each in arm.columns]
         return column_flags({role_of(slot, each): arm.columns[each][0] for each in statistics})
 
+    def _spelt_out(self, column: str, header: str) -> str:
+        """Under a bare `Control`, the cells themselves may show what they hold."""
+        if wording(header).statistics:
+            return header
+        second = second_statistic(self._table, column)
+        return f"{header} {'events' if second == 'n' else 'mean'}" if second else header
+
     def _preferred(self, arm: ArmColumns, statistic: str) -> list[str]:
         rivals = arm.columns.get(statistic, [])
         if statistic == "n" and len(rivals) > 1:
             # Metapsy gives the size for its counts as `totaln`, and for its means as `n`.
             is_binary = self._result == "events"
             return [each for each in rivals if ("totaln" in each) == is_binary] or rivals
-        # Metapsy marks with a dot the copies that it computed.
-        return [each for each in rivals if not each.startswith(".")] or rivals
+        # A percentage may stand beside its count, and Metapsy puts a dot before computed copies.
+        return [each for each in rivals if not (each.startswith(".") or "%" in each)] or rivals
 
     def _completeness(self, arm: ArmColumns) -> tuple[bool, bool, int]:
         return (self._result in arm.columns, not arm.is_change, len(arm.columns))
@@ -239,8 +248,9 @@ class ArmFinder:
 
 def second_statistic(table: SourceTable, column: str) -> str | None:
     """What most cells of a column give after their first number, if they give one."""
-    cells = [cell for cell in table.texts(column) if cell]
+    cells = [cell for cell in table.texts(column) if cell][:_CELLS_SAMPLED]
     pairs = [pair for pair in map(split_compound, cells) if pair and len(pair.numbers) == 2]
+    pairs = [pair for pair in pairs if pair.label != "-"]
     if len(pairs) <= len(cells) / 2:
         return None
     labels = [pair.label for pair in pairs]

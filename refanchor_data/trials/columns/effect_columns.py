@@ -128,6 +128,12 @@ class EffectFinder:
         """Cells like `0.5 (0.2)` hold an SE, and cells like `0.5 [0.1, 0.9]` confidence limits."""
         cells = [split_compound(text) for text in self._table.texts(effect) if text]
         for size, roles in ((3, _LIMITS), (2, ("se",))):
-            if sum(bool(cell and len(cell.numbers) == size) for cell in cells) > len(cells) / 2:
+            if (
+                sum(
+                    bool(cell and len(cell.numbers) == size and cell.label in ("", "se"))
+                    for cell in cells
+                )
+                > len(cells) / 2
+            ):
                 return dict.fromkeys(roles, effect)
         return {}

@@ -27,6 +27,7 @@ from refanchor_data.trials.columns.effect_columns import EFFECT_ROLES, EffectFin
 from refanchor_data.trials.columns.free import (
     FORM_NAMES,
     FreeColumns,
+    column_flags,
     declared_roles,
     holds_numbers,
     missing_roles,
@@ -102,6 +103,7 @@ class _RoleFinder:
         self._declared = declared_roles(spec)
         self._free = FreeColumns(table, spec)
         self._effect_finder = EffectFinder(table, spec, self._free)
+        self._has_effects = spec.form in (None, "contrasts") and self._effect_finder.has_effects()
 
     def roles(self) -> Roles:
         spec = self._spec
@@ -131,12 +133,14 @@ class _RoleFinder:
 
     def _best_arms(self) -> _Arms:
         """Of the readings that the spec allows, the first complete one, or else the fullest."""
-        has_effects = self._spec.form in (None, "contrasts") and self._effect_finder.has_effects()
+        has_effects = self._has_effects
         kinds = self._kinds(has_effects)
         readings: list[_Arms] = []
         for is_long in self._layouts():
             if any(arms.results for arms in readings):
                 break
+            if is_long and not has_effects:
+                self._refuse_unlabelled_arms()
             for is_binary in kinds:
                 arms = self._arms(is_binary, is_long)
                 readings.append(arms)
@@ -146,6 +150,28 @@ class _RoleFinder:
         if has_effects:
             readings = [arms for arms in readings if not arms.is_long] or readings
         return max(readings, key=lambda arms: (not arms.absent, len(arms.results)))
+
+    def _refuse_unlabelled_arms(self) -> None:
+        """Such as `Mean, SD, N, Mean, SD, N`, with nothing to say which three are the control's."""
+        if self._declared or self._free.named(["arm", *names.ONE_ARM["arm"]]):
+            return
+        columns: dict[str, list[str]] = {}
+        for column, header in self._free.headers.items():
+            if "#" in column and len(said := wording(header).statistics) == 1:
+                columns.setdefault(said[0], []).append(column)
+        if "n" in columns and all(len(each) == 2 for each in columns.values()):
+            roles = {
+                role_of(side, it): columns[it][at]
+                for at, side in enumerate(_SIDES)
+                for it in columns
+            }
+            raise self._unknown_control(column_flags(roles))
+
+    def _unknown_control(self, flags: str) -> InputError:
+        return InputError(
+            f"{self._table.place}: the headers do not say which arm is the control. If it is the "
+            f"second, give these flags (or `columns`):\n  {flags}"
+        )
 
     def _kinds(self, has_effects: bool) -> list[bool]:
         """Whether the outcome may be binary, the likelier answer first."""
@@ -176,16 +202,27 @@ class _RoleFinder:
         known = names.ONE_ARM if is_long else names.TWO_ARMS
         if is_binary:
             known = {role: others for role, others in known.items() if role.endswith("arm")}
+        elif not any(
+            "mean" in wording(header).statistics for header in self._free.headers.values()
+        ):
+            # With no means, `n` beside `N` is a count of events and not a second size.
+            known = {
+                role: it for role, it in known.items() if len(self._free.named([role, *it])) < 2
+            }
         columns = declared | self._free.for_roles(known, declared)
         is_whole = not lacking(columns, slots, is_binary)
         result = "events" if is_binary else "mean"
-        if all(role_of(slot, result) in declared for slot in slots) and is_whole:
-            worded = WordedArms()
-        else:
-            worded = finder.one_a_row() if is_long else finder.side_by_side()
+        worded, found = WordedArms(), {}
+        if not (is_whole and all(role_of(slot, result) in declared for slot in slots)):
+            try:
+                worded = finder.one_a_row() if is_long else finder.side_by_side()
+                found = finder.columns(worded, list(columns))
+            except InputError:
+                # Doubts about wording matter only where nothing else gives the effects.
+                if not (is_whole or self._has_effects):
+                    raise
         if not self._agrees(worded, columns, result):
-            worded = WordedArms()
-        found = finder.columns(worded, list(columns))
+            worded, found = WordedArms(), {}
         if not is_binary and self._is_settled_by_names(columns, is_whole):
             found = {role: column for role, column in found.items() if "baseline" not in role}
             found, worded = (found, worded) if is_whole else ({}, WordedArms())
@@ -209,7 +246,7 @@ class _RoleFinder:
         if is_whole:
             return not any(folded(cell).startswith("-") for cell in cells)
         has_level = columns.keys() >= {"control_mean", "control_n"}
-        return has_level and self._effect_finder.has_effects()
+        return has_level and self._has_effects
 
     def _agrees(self, worded: WordedArms, columns: Mapping[str, str], result: str) -> bool:
         """Whether the wording found the same results as the known names, where both found one."""
@@ -341,10 +378,7 @@ class _RoleFinder:
             sets = [arm for arm in arms.finder.unread([]) if arm.rest or arm.side]
             if len(sets) > 1:
                 flags = [arms.finder.flags(*pair) for pair in zip(_SIDES, sets, strict=False)]
-                return InputError(
-                    f"{self._table.place}: the headers do not say which arm is the control. If it "
-                    f"is the second, give these flags (or `columns`):\n  {' '.join(flags)}"
-                )
+                return self._unknown_control(" ".join(flags))
             numeric = [c for c in self._free.headers if holds_numbers(self._table, c)]
             if len(numeric) >= 6 and not columns.keys() & set(EFFECT_ROLES):
                 form, absent = "wide", arms.absent

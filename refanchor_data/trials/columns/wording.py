@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import compress
 from typing import Literal, NamedTuple
 
 from estimation.data import MeasureName
@@ -49,12 +50,14 @@ _FILLERS = frozenset(
     {"group", "grp", "gp", "g", "arm", "of", "the", "in", "with", "for", "and", "at", "from", "per"}
     | {"score", "value", "outcome", "result", "limit", "bound", "analysed", "analyzed"}
 )
+_UNITS = frozenset({"mmhg", "kg", "mg", "mm", "cm", "ml", "points", "min", "minutes", "days"})
 # Words that do not tell one set of columns from another, unless a table has both.
 _SIZE_WORDS = frozenset(["randomised", "randomized", "rand", "allocated", "enrolled", "itt"])
 _PHRASES = {
     r"\b(?:standard|std|st|stand) dev(?:iation)?\b|\bs d\b": "sd",
     r"\b(?:standard|std|st) err(?:or)?\b|\bs e(?: m)?\b": "se",
     r"\bsample size\b": "n",
+    r"\b(se|var)(log|ln)": r"\1 \2",
     r"\b(?:ls|least squares?) mean\b": "mean",
     r"\b(?:\d\d )?(?:ci|confidence (?:interval|limits?))\b": "ci",
     r"\b(lower|upper) \d\d\b|\b\d\d (lower|upper)\b": r"\1\2",
@@ -205,10 +208,14 @@ def _vocabulary(header: str) -> list[str]:
 
 
 def _unless_unit(bracket: re.Match[str]) -> str:
+    """A bracket holds a unit, unless it names a statistic, a time or an arm: `N (aspirin)`."""
     words = words_of(bracket[1])
     is_known = any(word in _STATISTICS or word in _SIDES or word in _STAGES for word in words)
-    has_time = any(word.isdecimal() for word in words)
-    return bracket[0] if is_known or has_time or "standard" in words else " "
+    if is_known or "standard" in words or any(map(str.isdecimal, words)):
+        return bracket[0]
+    outside = words_of(bracket.string.replace(bracket[0], " "))
+    has_arm = any(word in _SIDES or word in _SIDE_LETTERS or word.isdecimal() for word in outside)
+    return " " if has_arm or "/" in bracket[1] or _UNITS.issuperset(words) else bracket[0]
 
 
 def _taken_apart(word: str) -> list[str]:
@@ -253,7 +260,7 @@ def _tell_events_from_totals(arm: ArmColumns, headers: Mapping[str, str]) -> Non
 
 
 def _borrow(arm: ArmColumns, arms: Iterable[ArmColumns]) -> None:
-    """An arm's size and baseline are often worded more briefly than its result."""
+    """An arm's size, SD and baseline are often worded more briefly than its result."""
     if not arm.columns.keys() & {"mean", "events"}:
         return
     briefer = [
@@ -266,7 +273,11 @@ def _borrow(arm: ArmColumns, arms: Iterable[ArmColumns]) -> None:
         and (other.side or other.rest or not arm.rest or arm.number is None)
     ]
     briefer.sort(key=lambda other: (bool(_SIZE_WORDS & set(other.rest)), -len(other.rest)))
-    for statistic in ("n", "baseline_mean", "baseline_sd"):
-        lender = next((other for other in briefer if statistic in other.columns), None)
+    for statistic in ("n", "sd", "baseline_mean", "baseline_sd"):
+        lenders = [other for other in briefer if statistic in other.columns]
+        if statistic == "sd":
+            is_own = [not ("mean" in it.columns or it.is_change != arm.is_change) for it in lenders]
+            lenders = [] if arm.columns.keys() & {"se", "lower"} else [*compress(lenders, is_own)]
+        lender = next(iter(lenders), None)
         if lender and statistic not in arm.columns:
             arm.columns[statistic] = lender.columns[statistic]
