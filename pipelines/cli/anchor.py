@@ -313,9 +313,9 @@ def _releases(names: Sequence[str], project: "Project") -> list["Release"]:
 
 
 def _summary(release: "Release", versions: list[int]) -> dict[str, object]:
-    figures = {"__all__": {"group", "mean", "sd", "se", "n", "effective_n"}}
+    values = {"__all__": {"group", "mean", "sd", "se", "n", "effective_n"}}
     keys = dict.fromkeys(("name", "version", "title", "unit", "internal", "sha256"), True)
-    summary = release.model_dump(mode="json", include={**keys, "figures": figures})
+    summary = release.model_dump(mode="json", include={**keys, "figures": values})
     return {**summary, "kind": release.kind, "versions": versions}
 
 

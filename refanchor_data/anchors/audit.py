@@ -26,7 +26,7 @@ _ENTRY_NAMES = ("label", "name", "path", "group", "variable", "level")
 
 @dataclass(frozen=True)
 class Comparison:
-    """Figures are in the unit of the anchor that asked for the comparison."""
+    """A release beside its `compare_with` anchor, in the release's unit, with a few sentences."""
 
     title: str
     table: Table
@@ -74,15 +74,15 @@ def _compared(release: Release, other: Release) -> Comparison:
         conversion = conversion_to(other, release.unit)
     except MismatchError:
         raise _cannot_compare(release, f"it declares no conversion to {release.unit}") from None
-    theirs = {figure.group: figure for figure in other.figures}
+    theirs = {value.group: value for value in other.figures}
     rows: list[list[object]] = []
     findings: list[str] = []
-    for figure in release.figures:
-        counterpart = theirs.get(figure.group) or theirs.get(None)
+    for value in release.figures:
+        counterpart = theirs.get(value.group) or theirs.get(None)
         if counterpart is None:
-            raise _cannot_compare(release, f"it has no figure for {figure.group or 'all groups'}")
-        rows += _rows(release, figure, other, counterpart, conversion)
-        findings += _findings(release, figure, other, counterpart, conversion)
+            raise _cannot_compare(release, f"it has no figure for {value.group or 'all groups'}")
+        rows += _rows(release, value, other, counterpart, conversion)
+        findings += _findings(release, value, other, counterpart, conversion)
     if "both" not in (release.time_point, other.time_point) and (
         release.time_point != other.time_point
     ):
@@ -97,16 +97,16 @@ def _compared(release: Release, other: Release) -> Comparison:
 
 def _rows(
     release: Release,
-    figure: AnchorValue,
+    value: AnchorValue,
     other: Release,
     counterpart: AnchorValue,
     conversion: Conversion,
 ) -> list[list[object]]:
     mean, sd = _moments(counterpart, conversion)
     se = counterpart.se and conversion.size_in_other_unit(counterpart.se)
-    group = f"{figure.group}: " if figure.group else ""
-    alternatives = figure.survey.alternatives if figure.survey else ()
-    ours: list[tuple[str, AnchorValue | Alternative]] = [("As released", figure)]
+    group = f"{value.group}: " if value.group else ""
+    alternatives = value.survey.alternatives if value.survey else ()
+    ours: list[tuple[str, AnchorValue | Alternative]] = [("As released", value)]
     ours += [(each.label, each) for each in alternatives]
     rows: list[list[object]] = [
         [release.name, group + label, f.n, f.mean, f.sd, f.se, (f.mean - mean) / sd, f.sd / sd]
@@ -117,27 +117,27 @@ def _rows(
 
 def _findings(
     release: Release,
-    figure: AnchorValue,
+    value: AnchorValue,
     other: Release,
     counterpart: AnchorValue,
     conversion: Conversion,
 ) -> list[str]:
     mean, sd = _moments(counterpart, conversion)
     findings = [
-        f"{release.name} has {number(figure.mean)} (SD {number(figure.sd)}) against "
+        f"{release.name} has {number(value.mean)} (SD {number(value.sd)}) against "
         f"{number(mean)} (SD {number(sd)}) in {other.name}."
     ]
-    if survey := figure.survey:
-        means = [figure.mean, *(each.mean for each in survey.alternatives)]
+    if survey := value.survey:
+        means = [value.mean, *(each.mean for each in survey.alternatives)]
         if survey.alternatives:
             ends = span((min(means), max(means)))
             findings.append(f"The mean ranges from {ends} with the definition of the population.")
         findings += [f"{each.label}: {each.share:.0%} of the population." for each in survey.shares]
-    return [f"{figure.group}: {finding}" if figure.group else finding for finding in findings]
+    return [f"{value.group}: {finding}" if value.group else finding for finding in findings]
 
 
-def _moments(figure: AnchorValue, conversion: Conversion) -> tuple[float, float]:
-    return conversion.level_in_other_unit(figure.mean), conversion.size_in_other_unit(figure.sd)
+def _moments(value: AnchorValue, conversion: Conversion) -> tuple[float, float]:
+    return conversion.level_in_other_unit(value.mean), conversion.size_in_other_unit(value.sd)
 
 
 def _cannot_compare(release: Release, reason: str) -> InputError:
@@ -154,7 +154,7 @@ _WORKINGS = re.compile(r"^(cited|survey|control_arms|inputs)\b|^figures.*\.(surv
 def versions_to_compare(
     folders: Folders, name: str, old: int | None, new: int | None
 ) -> tuple[Release, Release]:
-    """`new` is the latest unless given, and `old` the one before `new`."""
+    """Return two releases: by default `new` is the latest, and `old` the one before it."""
     later = load_release(folders, name, new)
     if old is None and later.version == 1:
         raise InputError(
@@ -165,7 +165,7 @@ def versions_to_compare(
 
 
 def changes(old: Release, new: Release) -> Table:
-    """Every stored value that differs, figures first. None marks a value that is not there."""
+    """Tabulate every stored key that differs, means and SDs first. None marks an absent key."""
     before, after = (dict(_leaves(release.document(), "")) for release in (old, new))
     keys = [key for key in {**after, **before} if before.get(key) != after.get(key)]
     if old.kind != new.kind:
@@ -175,13 +175,13 @@ def changes(old: Release, new: Release) -> Table:
 
 
 def in_full_precision(table: Table) -> Table:
-    """A table rounds its numbers for display, which could hide the very change."""
+    """Write a table's numbers out in full, since rounding them could hide a change."""
     rows = [[f"{c:.12g}" if isinstance(c, float) else c for c in row] for row in table.rows]
     return Table(table.header, rows)
 
 
 def _rank(key: str) -> int:
-    """The figures, then the recipe and inputs behind them, then the workings of the build."""
+    """Sort the anchor's values first, then its recipe and inputs, then the survey's details."""
     if not key.startswith("figures"):
         return 1
     return 2 if ".survey." in key else 0

@@ -77,7 +77,7 @@ def provenance_complete(release: Release) -> AnchorCheck:
         "years": described or release.years,
         "reweighting": release.reweighting,
         "modality": release.modality,
-        "sensitivity": all(figure.sensitivity for figure in release.figures),
+        "sensitivity": all(value.sensitivity for value in release.figures),
         "independent": release.independent is not None,
         "trial_eligible": release.trial_eligible is not None,
         "citation": release.citation or (release.cited and all(c.citation for c in release.cited)),
@@ -121,13 +121,13 @@ def raking_converged(release: Release) -> AnchorCheck:
 
 
 def effective_n_adequate(release: Release) -> AnchorCheck:
-    sizes = [(size, figure) for figure in release.figures if (size := _effective_n(figure))]
+    sizes = [(size, value) for value in release.figures if (size := _effective_n(value))]
     if not sizes:
         return AnchorCheck(
             "effective_n_adequate", "not_testable", "No sample size or SE is stated."
         )
-    size, figure = min(sizes, key=lambda pair: pair[0])
-    where = f" in its smallest group, {figure.group}" if figure.group else ""
+    size, value = min(sizes, key=lambda pair: pair[0])
+    where = f" in its smallest group, {value.group}" if value.group else ""
     doubts = [f"That is under {ADEQUATE_N}: the mean is imprecise."] if size < ADEQUATE_N else []
     if release.is_risk and (events := _fewest_events(release)) < ADEQUATE_EVENTS:
         doubts.append(f"The risk rests on {events:.0f} effective events or non-events.")
@@ -136,7 +136,7 @@ def effective_n_adequate(release: Release) -> AnchorCheck:
     freedom = [each.survey.degrees_of_freedom for each in release.figures if each.survey]
     if freedom and min(freedom) < ADEQUATE_DEGREES_OF_FREEDOM:
         doubts.append(f"The SE is itself unsure, on {min(freedom)} degrees of freedom.")
-    kish = figure.effective_n
+    kish = value.effective_n
     by_design = f" by its SE, and {kish:.0f} by its weights alone" if kish and kish > size else ""
     detail = " ".join([f"The effective n is {size:.0f}{where}{by_design}.", *doubts])
     return AnchorCheck("effective_n_adequate", "warn" if doubts else "pass", detail)
@@ -185,7 +185,7 @@ def _analyses_using(name: str, project: Project) -> list[str]:
 
 
 def _states_precision(recipe: Recipe) -> bool:
-    return any(figure.n or figure.se for figure in recipe.cited)
+    return any(value.n or value.se for value in recipe.cited)
 
 
 def _fewest_events(release: Release) -> float:
@@ -193,10 +193,10 @@ def _fewest_events(release: Release) -> float:
     return min(min(risk, 1 - risk) * size for risk, size in sizes)
 
 
-def _effective_n(figure: AnchorValue) -> float | None:
+def _effective_n(value: AnchorValue) -> float | None:
     """Return the lesser of Kish's n, which reflects weights, and (SD/SE)², which adds clusters."""
-    from_se = (figure.sd / figure.se) ** 2 if figure.se else None
-    return min(filter(None, (figure.effective_n, from_se)), default=None)
+    from_se = (value.sd / value.se) ** 2 if value.se else None
+    return min(filter(None, (value.effective_n, from_se)), default=None)
 
 
 Status = Literal["rebuilt", "not_rebuilt", "failed"]
@@ -204,7 +204,7 @@ Status = Literal["rebuilt", "not_rebuilt", "failed"]
 
 @dataclass(frozen=True)
 class Verification:
-    """`not_rebuilt` means that the hash is right, and that nothing more could be tested."""
+    """The outcome for one release. `not_rebuilt` means that only its hash was confirmed."""
 
     anchor: str
     version: int | None
@@ -213,7 +213,7 @@ class Verification:
 
 
 def verify_anchor(name: str, project: Project) -> list[Verification]:
-    """One entry for each version, and one more if the recipe is ahead of its releases."""
+    """Verify each version. A recipe that has changed since its last build adds a failure."""
     folders = project.folders
     store.require_anchor(folders, name)
     try:
@@ -246,7 +246,7 @@ def _version(name: str, version: int, latest: int, project: Project) -> Verifica
 
 
 def _rebuilt(release: Release, project: Project) -> tuple[Status, str]:
-    """Raises InputError where the sources are no longer those of this release."""
+    """Build a release again. Raise `InputError` if its sources have changed."""
     folders = project.folders
     if changed := changed_inputs(release, folders):
         raise _moved_on(release, changed)

@@ -56,11 +56,12 @@ def require_literature(arms: ControlArms, project: Project) -> None:
 
 def arms_sha256(recipe: Recipe, outcome: Outcome, rows: Sequence[Contrast]) -> str:
     """Hash what pooling reads in these rows, whatever their order and their place in the file."""
+    rows = _poolable(recipe, rows)
     fields = {"trial", "published", "control_n", *arm_fields(_time_point(recipe))}
     return content_sha256(
         sorted(
             content_sha256([group, row.model_dump(include=fields)])
-            for group, members in _grouped(recipe, outcome, rows).items()
+            for group, members in (_grouped(recipe, outcome, rows) if rows else {}).items()
             for row in members
         )
     )
@@ -72,6 +73,11 @@ def with_control_level(rows: Sequence[Contrast], time_point: TimePoint) -> list[
     return [row for row in rows if None not in (getattr(row, mean), row.control_n)]
 
 
+def _poolable(recipe: Recipe, rows: Sequence[Contrast]) -> list[Contrast]:
+    """Keep only rows that the paper's models can fit too, so that one anchor serves all models."""
+    return with_control_level(with_control_level(rows, "endpoint"), _time_point(recipe))
+
+
 def arm_fields(time_point: TimePoint) -> tuple[str, str]:
     """Return the fields of a contrast that hold its control arm's mean and SD."""
     prefix = "baseline" if time_point == "baseline" else "control"
@@ -81,7 +87,7 @@ def arm_fields(time_point: TimePoint) -> tuple[str, str]:
 def _pooled(recipe: Recipe, arms: ControlArms, literature: Literature) -> Construction:
     outcome = literature.outcome
     every_row = agreement.rows_of(literature, include_unpublished=arms.rows == "combined")
-    rows = with_control_level(every_row, _time_point(recipe))
+    rows = _poolable(recipe, every_row)
     if not rows:
         raise agreement.MismatchError(
             f"pooling needs {arm_fields(_time_point(recipe))[0]} and control_n, and no row has "

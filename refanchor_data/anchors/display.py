@@ -13,7 +13,7 @@ _WRAPPER = TextWrapper(width=70, break_long_words=False, break_on_hyphens=False)
 
 
 def number(value: float) -> str:
-    """Four significant digits, without an exponent for ordinary sizes."""
+    """Format to four significant digits, without an exponent for ordinary sizes."""
     return f"{float(f'{value:.4g}'):.12g}"
 
 
@@ -22,20 +22,20 @@ def span(ends: tuple[float, float] | None) -> str | None:
 
 
 def wrapped_text(table: Table) -> str:
-    """For a terminal, with sentences wrapped. A long word such as a hash or a path stays whole."""
+    """Format a table for a terminal, wrapping sentences but never a hash or a path."""
     cells = [[_WRAPPER.fill(display(cell)) for cell in row] for row in table.rows]
     return tabulate(cells, headers=list(table.header), disable_numparse=True)
 
 
 def table_m5(releases: Iterable[Release]) -> Table:
     """Return every provenance field, a row for each anchor and group (the paper's Table M5)."""
-    rows = [_m5_row(release, figure) for release in releases for figure in release.figures]
+    rows = [_m5_row(release, value) for release in releases for value in release.figures]
     return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
 
 def provenance_table(release: Release) -> Table:
-    """A release's fields down the page; those that differ by group get a row for each."""
-    m5 = [_m5_row(release, figure) for figure in release.figures]
+    """Tabulate a release's provenance: a row a field, or a row a group where groups differ."""
+    m5 = [_m5_row(release, value) for value in release.figures]
     rows: list[tuple[str, object]] = []
     for field in m5[0]:
         values = [row[field] for row in m5]
@@ -52,11 +52,11 @@ def provenance_table(release: Release) -> Table:
 def values_table(releases: Iterable[Release]) -> Table:
     rows = [
         [
-            *(release.name, release.version, kind_of(release), figure.group),
-            *(figure.mean, figure.sd, figure.se, release.unit),
+            *(release.name, release.version, kind_of(release), value.group),
+            *(value.mean, value.sd, value.se, release.unit),
         ]
         for release in releases
-        for figure in release.figures
+        for value in release.figures
     ]
     return Table(["Anchor", "Version", "Kind", "Group", "Mean", "SD", "SE", "Unit"], rows)
 
@@ -68,19 +68,19 @@ def kind_of(release: Release) -> str:
 
 
 def detail_tables(release: Release) -> dict[str, Table]:
-    """How the figures came about, by title. Tables that would be empty are left out."""
+    """Return the tables that show how a release was built, by title, omitting empty ones."""
     tables = {"Cited sources": _cited(release)}
-    for figure in release.figures:
-        details = _survey_tables(figure.survey) if figure.survey else {}
-        details["Pooling"] = _pooling(figure)
-        suffix = f", {figure.group}" if figure.group else ""
+    for value in release.figures:
+        details = _survey_tables(value.survey) if value.survey else {}
+        details["Pooling"] = _pooling(value)
+        suffix = f", {value.group}" if value.group else ""
         tables |= {title + suffix: table for title, table in details.items()}
     tables["Inputs"] = Table(["Input", "SHA-256"], [[i.name, i.sha256] for i in release.inputs])
     return {title: table for title, table in tables.items() if table.rows}
 
 
-def _m5_row(release: Release, figure: AnchorValue) -> dict[str, object]:
-    sensitivity, mcid, change = figure.sensitivity, figure.mcid, release.change_to_endpoint
+def _m5_row(release: Release, value: AnchorValue) -> dict[str, object]:
+    sensitivity, mcid, change = value.sensitivity, value.mcid, release.change_to_endpoint
     return {
         "Anchor": release.name,
         "Version": release.version,
@@ -93,18 +93,18 @@ def _m5_row(release: Release, figure: AnchorValue) -> dict[str, object]:
         "Years": "–".join(map(str, dict.fromkeys(release.years or ()))) or _NOT_STATED,
         "Reweighting": release.reweighting or _NOT_STATED,
         "Measurement": release.modality or _NOT_STATED,
-        "Scale": release.scale or figure.group,
+        "Scale": release.scale or value.group,
         "Time point": release.time_point.replace("both", "baseline and endpoint"),
         "Change to endpoint": f"{change.mean:+g}. {change.basis}" if change else None,
         "Unit": release.unit,
         "Better": release.better,
         "Grouped by": release.group_by,
-        "Group": figure.group,
-        "Mean": figure.mean,
-        "SD": figure.sd,
-        "SE": figure.se,
-        "n": figure.n,
-        "Effective n": figure.effective_n,
+        "Group": value.group,
+        "Mean": value.mean,
+        "SD": value.sd,
+        "SE": value.se,
+        "n": value.n,
+        "Effective n": value.effective_n,
         "Range of the mean": span(sensitivity.mean if sensitivity else None) or _NOT_STATED,
         "Range of the SD": span(sensitivity.sd if sensitivity else None) or _NOT_STATED,
         "Basis of the ranges": sensitivity.basis if sensitivity else None,
@@ -147,11 +147,11 @@ def _cited(release: Release) -> Table:
     return Table(["Citation", "Group", "Mean", "SD", "SE", "n", "Weight"], rows)
 
 
-def _pooling(figure: AnchorValue) -> Table:
+def _pooling(value: AnchorValue) -> Table:
     rows: list[tuple[str, object]] = []
-    if spread := figure.spread:
+    if spread := value.spread:
         rows += [("SD within sources", spread.within_sd), ("SD between", spread.between_sd)]
-    if arms := figure.arms:
+    if arms := value.arms:
         rows += [("Trials", arms.trials), ("Contrasts", arms.contrasts)]
         rows.append(("Of them unpublished", arms.unpublished_contrasts))
     return Table(["Quantity", "Value"], rows)

@@ -316,7 +316,7 @@ class Variables:
                 )
 
     def _alike(self, nodes: Sequence[ast.expr]) -> list[pl.Series]:
-        """Values that are compared or chosen between must be of one kind."""
+        """Evaluate expressions that must all be numbers, all text or all conditions."""
         values = [self._value(node) for node in nodes]
         typed = [
             (node, series)

@@ -64,7 +64,8 @@ def match_literature(
     """Match a release to a project's literature, or raise `InputError` naming both."""
     try:
         rows = agreement.rows_of(literature, include_unpublished)
-        return match(release, literature.outcome, rows, literature.measure, specification)
+        outcome, measure = literature.outcome, literature.measure
+        return match(release, outcome, rows, measure, specification, literature.name)
     except MismatchError as error:
         raise InputError(
             f"anchors/{release.name}/v{release.version}.json does not fit the literature "
@@ -78,10 +79,12 @@ def match(
     rows: Sequence[Contrast],
     measure: MeasureName,
     specification: Specification,
+    literature: str | None = None,
 ) -> Match:
     """Match a release to the rows that are fitted, or raise `MismatchError`.
 
-    Only rows with a control level are held to the anchor's scale and groups.
+    Only rows with a control level are held to the anchor's scale and groups. `literature` is the
+    name of the rows' literature, if they are a project's.
     """
     instrument = specification.instrument
     levelled = with_control_level(rows, instrument) or rows
@@ -97,6 +100,10 @@ def match(
         if groups is None or value.group in groups
     }
     pooled_by = _own_pooling(release, outcome, levelled, instrument)
+    arms = release.control_arms
+    if specification.model == "robust" and arms and arms.literature == literature:
+        # However its rows have changed since, it describes these trials and no target.
+        pooled_by = arms.pool_by
     errors = {group: value.se for group, value in values.items()}
     anchor = Anchor(
         mean=_by_group({group: value.mean for group, value in values.items()}),

@@ -263,7 +263,8 @@ class Recipe(Spec):
             return self
         if self.conversions or self.time_point == "baseline":
             raise ValueError("a risk has no `conversions` and no baseline")
-        for part in (self, *self.groups.values()):
+        parts: list[Recipe | Group] = [self, *self.groups.values()]
+        for part in parts:
             if (ranges := part.sensitivity) and (
                 ranges.sd or not all(0 < end < 1 for end in ranges.mean or ())
             ):

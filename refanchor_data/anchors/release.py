@@ -1,4 +1,4 @@
-"""`anchors/<name>/v<N>.json`: a recipe with the figures built from it, sealed by a hash."""
+"""`anchors/<name>/v<N>.json`: a recipe with the values built from it, sealed by a hash."""
 
 from dataclasses import dataclass
 from typing import Any, Final, Self
@@ -196,7 +196,7 @@ class Release(Recipe):
         return content_sha256(content)
 
     def document(self) -> dict[str, object]:
-        """What is stored: identity and figures first, without the keys that hold nothing."""
+        """Return the JSON to store, with identity and values first and defaults left out."""
         content = self.model_dump(mode="json", exclude_defaults=True)
         first = {"format": self.format, "name": self.name, "version": self.version}
         return {**first, "sha256": self.sha256, "figures": content["figures"], **content}
@@ -211,7 +211,7 @@ def json_schema(kind: str) -> dict[str, Any]:
 
 
 def _allow_short_forms(schema: dict[str, Any]) -> None:
-    """A recipe may give one text for a list of them, a bare path, or a number as a label."""
+    """Let the schema accept a text for a list of texts, a bare path, and numeric labels."""
     models = schema["$defs"]
     for model in (schema, *models.values()):
         for name, field in model.get("properties", {}).items():

@@ -59,7 +59,7 @@ def is_absent(source: Source, folders: Folders) -> bool:
 
 
 def changed_inputs(release: Release, folders: Folders) -> list[str]:
-    """The files at hand that differ from those the release was built from. A broken pin raises."""
+    """List the files that have changed since a release. Raise if one breaks its pinned hash."""
     recorded = {each.name: each.sha256 for each in release.inputs}
     return [
         source.path
@@ -70,7 +70,7 @@ def changed_inputs(release: Release, folders: Folders) -> list[str]:
 
 
 def absent_sources_note(release: Release, folders: Folders) -> str | None:
-    """What to tell whoever uses a release whose files are not at hand."""
+    """Return a warning if any of a release's files is absent."""
     absent = [source for source in release.sources if is_absent(source, folders)]
     if not absent:
         return None

@@ -114,7 +114,7 @@ def own_or_shipped(folders: Folders, name: str) -> Release:
 
 
 def latest_releases(folders: Folders) -> tuple[list[Release], dict[str, str]]:
-    """The latest release of each anchor, and for any that has none to offer, why not."""
+    """Return each anchor's latest release, and the error for any that cannot be loaded."""
     releases, problems = [], {}
     for name in anchor_names(folders):
         try:

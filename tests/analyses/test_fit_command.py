@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -81,6 +82,9 @@ def test_without_a_rate_the_answer_is_a_refusal(table, refanchor):
         (["--anchor-se", "0,5"], "decimal point"),
         (["--anchor-mean", "25"], "one number"),
         (["--anchor-se", "HAMD17=1"], "no `scale`"),
+        (["--anchor-risk", "0.2"], "--anchor-risk, or --anchor-mean"),
+        (["--anchor-risk", "20"], "proportion"),
+        (["--anchor-horizon", "1 year"], "needs --anchor-risk"),
         (["--level", "95"], "between 0 and 1"),
     ],
 )
@@ -88,6 +92,40 @@ def test_a_bad_option_exits_with_2_and_its_cause(change, cause, table, refanchor
     outcome = refanchor("fit", table, *ANCHOR, "--registry", "150/300", "--json", *change)
     assert (outcome.exit_code, outcome.stdout) == (2, "")
     assert cause in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--model", "joint", "--better", "lower"], "needs --anchor-mean"),
+        (["--anchor-mean", 24, "--anchor-sd", 8], "needs --better"),
+        (["--anchor-mean", 24, "--better", "lower"], "go together"),
+        (["--anchor-risk", 0.2, "--better", "lower"], "the anchor is a risk"),
+    ],
+)
+def test_an_incomplete_or_unsuitable_anchor_exits_with_2(words, cause, table, refanchor):
+    outcome = refanchor("fit", table, "--registry", "150/300", *words)
+    assert outcome.exit_code == 2 and cause in outcome.stderr
+
+
+def test_effects_alone_are_fitted_by_robust(tmp_path, refanchor):
+    rows = [f"Simulated {n},{0.2 + n % 4 / 10},{0.1 + n % 3 / 20}" for n in range(8)]
+    (tmp_path / "bare.csv").write_text("\n".join(["trial,effect,se", *rows]))
+    outcome = refanchor("fit", tmp_path / "bare.csv", "--registry", "65/100", "--json")
+    fit = json.loads(outcome.stdout)
+    assert (fit["status"], fit["model"], fit["k"]) == ("reported", "robust", 8)
+    assert fit["interval"] == fit["all_trials"]["interval"]
+    assert fit["interval"][0] < fit["estimate"] < fit["interval"][1] < 0.6
+
+
+def test_each_scale_is_held_to_its_own_anchor(refanchor):
+    table = Path(__file__).parents[1] / "stored_formats" / "v1_faults" / "data" / "trials.csv"
+    words = ["fit", table, "--registry", "80/100", "--better", "lower", "--bootstrap", 0]
+    words += ["--anchor-mean", "a=20", "--anchor-sd", "A=6"]
+    wrong = refanchor(*words, "--anchor-mean", "B=1200", "--anchor-sd", "B=360")
+    assert wrong.exit_code == 2 and "the anchor for B" in wrong.stderr
+    variance = refanchor(*words, "--anchor-mean", "B=20", "--anchor-sd", "B=36")
+    assert variance.exit_code == 0 and variance.stderr.count("SDs are typically 6") == 1
 
 
 def modules_loaded_by(*arguments):

@@ -102,6 +102,7 @@ def test_the_bootstrap_rebuilds_only_an_anchor_of_the_rows_it_draws(workspace, a
     arms["control_mean"][3] += 1
     outdated = anchor_for(published, workspace.literature(arms))
     assert outdated.anchor.pooled_by is None and "holds it fixed" in outdated.notes[-1]
+    assert anchor_for(published, workspace.literature(arms), model="robust").anchor.pooled_by
 
 
 def test_baseline_arms_are_pooled_in_bands_of_a_covariate(workspace, trials):

@@ -62,10 +62,12 @@ def test_a_doubtful_criterion_warns(condition, expected, workspace, people):
 
 
 @pytest.mark.parametrize(
-    "condition", ["missing(pills) or pills != 1", "smoker == 'No'", "drinks > 0", "age >= 18"]
+    "condition",
+    ["missing(pills) or pills != 1", "smoker == 'No'", "drinks > 0", "age >= 18", "ticked == 1"],
 )
 def test_a_sound_criterion_does_not(condition, workspace, people):
     people["age"][:9] = [""] * 9
+    people["ticked"] = [1, "", "", ""] * 60
     assert not workspace.survey(people, **keeping(condition)).remarks
 
 

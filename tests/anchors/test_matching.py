@@ -150,3 +150,13 @@ def test_a_band_includes_its_lower_end_only(workspace, trials):
     )
     literature = workspace.literature(trials | {"age": [44.9, 45] * 20}, covariates=["age"])
     assert match_literature(release, literature, Specification()).groups == ["young", "old"] * 20
+
+
+def test_rows_with_no_control_level_need_no_group_and_md_keeps_its_unit(workspace, trials):
+    trials["scale"] = ["A"] * 39 + ["Other"]
+    trials["control_mean"][39] = ""
+    cited = [{"group": "A", "mean": 20, "sd": 6}]
+    release = workspace.build(cited=cited, scale=None, group_by="scale")
+    literature = workspace.literature(trials, measure="md")
+    matched, groups = match_literature(release, literature, Specification(model="robust"))
+    assert (matched.anchor.mean, matched.unit, groups) == ({"A": 20}, "points", ["A"] * 40)

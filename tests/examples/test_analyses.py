@@ -1,8 +1,7 @@
-"""Each example gives the figures that docs/examples.md prints."""
+"""Each example gives the figures that its README prints."""
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +13,15 @@ from refanchor_data.project.analysis import Overrides
 from refanchor_data.project.file import load_project
 from refanchor_data.project.templates import DEMO, example_names, template_folder
 
-PAGE = (Path(__file__).parents[2] / "docs" / "examples.md").read_text(encoding="utf-8")
+READMES = {
+    name: (template_folder(name) / "README.md").read_text(encoding="utf-8")
+    for name in example_names()
+    if name != DEMO
+}
 DOCUMENTED = {
-    (row[1], row[2]): row[3].split(" | ")
-    for row in re.finditer(r"^\| `(\w+)` \| `(\w+)` \| (\d.*) \|$", PAGE, re.MULTILINE)
+    (example, row[1]): row[2].split(" | ")
+    for example, readme in READMES.items()
+    for row in re.finditer(r"^\| `(\w+)` \| (\d.*) \|$", readme, re.MULTILINE)
 }
 REFERENCE_FITS = {
     "antidepressants": "antidepressants",
@@ -30,7 +34,7 @@ TEMPLATES = ("insomnia_drugs", "diabetes_drugs", "ace_inhibitors")
 
 def analysed(project, name):
     update_anchor(project.spec.analyses[name].anchor.name, project)
-    return compute_result(project, name, Overrides(draws=0))
+    return compute_result(project, name, Overrides(draws=0, model="paper"))
 
 
 @pytest.mark.parametrize(("project", "name"), DOCUMENTED)
@@ -46,9 +50,9 @@ def test_an_example_gives_its_documented_figures(
         f"{result.first_stage_f:.1f}",
         "declined" if result.estimate is None else f"{result.estimate:.3f}",
     ]
-    if result.holdout and result.estimate:
+    if result.holdout:
         held_out = f"{result.holdout.unpublished.k} | {result.holdout.benchmark.estimate:.3f}"
-        assert re.search(rf"\| `{name}` \| [^|]+ \| {held_out} \|", PAGE)
+        assert re.search(rf"\| `{name}` \| [^|]+ \| {held_out} \|", READMES[project])
     if name in REFERENCE_FITS:
         fits = json.loads((reference_data / "expected" / "fits.json").read_bytes())
         expected = fits[REFERENCE_FITS[name]]["paper"]["delta"]
@@ -62,10 +66,11 @@ def test_every_example_is_documented_and_bundles_no_data():
         files = {path.name for path in folder.rglob("*") if path.is_file()}
         assert files - {"anchor.yaml"} == {"refanchor.yaml", "README.md"}
         spec = load_project(folder).spec
+        assert {each.settings.specification.model for each in spec.analyses.values()} == {"robust"}
         if name not in TEMPLATES:
             assert all(literature.source.url for literature in spec.literatures.values())
             analyses |= {(name, analysis) for analysis in spec.analyses}
-    assert analyses == set(DOCUMENTED)
+    assert analyses == {*DOCUMENTED, ("antidepressant_response", "response")}
 
 
 def simulated_arms(mean, sd, better):

@@ -32,7 +32,7 @@ MissingCodes = Sequence[float | str]
 
 @dataclass
 class FileContent:
-    """`faults` says, for a column that was read as text, which cell is not a number."""
+    """The columns read from one file. `faults` names a text column's first non-number."""
 
     names: Sequence[str]
     rows: int

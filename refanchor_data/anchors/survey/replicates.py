@@ -18,7 +18,7 @@ _TOTAL_RATIO = 2.0
 
 @dataclass(frozen=True)
 class Replicates:
-    """`weights` has shape (people, replicates)."""
+    """A survey's replicate weights. `weights` has shape (people, replicates)."""
 
     spec: ReplicateWeights
     weights: Floats

@@ -155,7 +155,8 @@ def _doubtful_criteria(
     for place, (criterion, step) in enumerate(zip(criteria, steps, strict=False), start=1):
         subject = f"{key}[{place}].keep: `{criterion.keep}`"
         entering, answered = step.remaining + step.excluded, step.excluded - step.unknown
-        if step.unknown > min(step.remaining, max(answered, _MANY_UNKNOWN * entering)):
+        # A tick box has no "no", so a test that no answer fails is there to drop the blanks.
+        if answered and step.unknown > min(step.remaining, max(answered, _MANY_UNKNOWN * entering)):
             yield (
                 f"{subject} keeps {step.remaining} people, and drops {step.unknown} only because "
                 "they have no answer. If the question was skipped for people who belong in the "

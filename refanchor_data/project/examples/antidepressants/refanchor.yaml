@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Antidepressants against placebo
 
 literatures:
@@ -60,7 +60,10 @@ cohorts:
 analyses:
   antidepressants:
     title: Antidepressants, HAM-D
-    note: The unpublished trials enter neither the fit nor the anchor, only the benchmark.
+    note: >-
+      The unpublished trials enter neither the fit nor the anchor, only the benchmark. Three
+      agomelatine trials named by a sponsor's code count as published, as in the source, though
+      that is unconfirmed. Without them the published average is 0.334, not 0.313.
     literature: antidepressants
     anchor: hamd_published_placebo
     target_population: &population Adults with major depression who meet the trials' criteria
@@ -102,7 +105,7 @@ analyses:
 
   madrs:
     title: Antidepressants, MADRS
-    note: A literature that the method declines, because its first stage is weak.
+    note: The first stage is weak, so the paper's models decline this literature.
     literature: madrs
     anchor: madrs_published_placebo
     target_population: *population

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Exercise in type-2 diabetes
 
 literatures:

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Cognitive behavioural therapy for insomnia
 
 literatures:

@@ -1,5 +1,5 @@
 # A template. Save your extraction as data/trials.csv; README.md says what it must hold.
-format: 1
+format: 2
 title: Drugs for insomnia
 
 literatures:

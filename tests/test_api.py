@@ -1,0 +1,37 @@
+import inspect
+import re
+
+import pytest
+from pydantic import BaseModel
+
+from refanchor_data import api
+
+FIRST_RELEASE = """
+    Analysis Anchor Contrasts Counts Declarations Estimate InputError InvalidInput Project Registry
+    Result RunError Settings Specification TableSpec analyse build_anchor compare estimate holdout
+    load_project load_release read_literature_file read_result run_analysis write_report
+"""
+
+
+def test_no_public_name_has_gone():
+    assert set(FIRST_RELEASE.split()) <= set(api.__all__) <= set(dir(api))
+
+
+def arguments_of(member):
+    """Those that a docstring must explain; a pydantic key may have a description instead."""
+    if inspect.isclass(member) and issubclass(member, Exception):
+        return []
+    if inspect.isclass(member) and issubclass(member, BaseModel):
+        return [name for name, field in member.model_fields.items() if not field.description]
+    return list(inspect.signature(member).parameters)
+
+
+@pytest.mark.parametrize("name", api.__all__)
+def test_every_public_name_explains_its_arguments_and_result(name):
+    member = getattr(api, name)
+    assert member.__doc__ and not member.__doc__.startswith(f"{name}(")
+    owners = member.__mro__ if inspect.isclass(member) else [member]
+    text = " ".join(owner.__doc__ or "" for owner in owners)
+    assert [each for each in arguments_of(member) if f"`{each}`" not in text] == []
+    if inspect.isfunction(member):
+        assert re.search(r"\b[Rr]eturns?\b", text)
