@@ -7,12 +7,16 @@ without it one is generated. Reconciling includes its own audit, reading the tab
 the results that half of the cohort posted.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.registry_data import DRUG, HEADING, write_large_export
 from refanchor_data.io.files import csv_text, write_text
@@ -44,14 +48,18 @@ def review_table(snapshot: Snapshot) -> str:
 
 
 def compare(label: str, audit: Callable[[], object], reconciliation: Callable[[], object]) -> None:
-    times: tuple[list[float], list[float]] = [], []
+    times: tuple[list[NDArray], list[NDArray]] = [], []
     for _ in range(_REPEATS):
         for work, taken in zip((audit, reconciliation), times, strict=True):
-            started = time.perf_counter()
+            started = _clocks()
             work()
-            taken.append(time.perf_counter() - started)
-    first, second = map(min, times)
-    print(f"{label}: audit {first:.2f} s, reconcile {second:.2f} s, ratio {second / first:.1f}")
+            taken.append(_clocks() - started)
+    for clock, first, second in zip(("wall", "CPU"), *np.min(times, axis=1), strict=True):
+        print(f"{label}, {clock}: {second:.2f} s, {second / first:.1f} audits of {first:.2f} s")
+
+
+def _clocks() -> NDArray:
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
 
 
 def measure(snapshot: Snapshot, table: Path) -> None:
@@ -59,7 +67,7 @@ def measure(snapshot: Snapshot, table: Path) -> None:
         return audit_cohort("simulated", COHORT, snapshot)
 
     def ledger():
-        rows = read_literature_file(table, needs_controls=False)
+        rows = read_literature_file(table, better="lower", needs_controls=False)
         return reconcile(Review(rows, find_outcome("hba1c")), snapshot, audit())
 
     def command(*words: object) -> None:

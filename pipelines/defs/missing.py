@@ -49,7 +49,7 @@ def _asset(project: Project, name: str, rate: ReconciledRate, keys: Keys) -> dg.
             dg.AssetCheckSpec(check, asset=key, description=text) for check, text in _CHECKS.items()
         ],
     )
-    def missing() -> dg.MaterializeResult[None]:
+    def missing() -> dg.MaterializeResult:
         try:
             literature = current_literature(project, spec.literature)
             ledger = current_ledger(project, spec, rate, literature)

@@ -23,6 +23,7 @@ _PMID_HEADER = re.compile(r"pmid|pubmed")
 _YEAR_HEADER = re.compile(r"year(?:.?(?:of.?)?publi\w+)?|(?:pub|publication).?year")
 _CODE_HEADER = re.compile(r"sponsor|protocol|regist|eudract|acronym|(?:study|trial).?(?:id|code|n)")
 _MOST_WORDS = 4
+_SHORTEST_PART = 5
 
 
 @dataclass
@@ -138,10 +139,16 @@ def _mistyped_nct_ids(text: str) -> set[str]:
 
 
 def _codes(text: str) -> Iterator[str]:
-    """Words are never split, since 0431-064 and its extension 0431-064-10 are two trials."""
+    """Words are never split, since 0431-064 and its extension 0431-064-10 are two trials.
+
+    A short code counts only where it stands alone, as in "(316)" or "(Study 316)".
+    """
     for phrase in re.split(r"[()\[\],;:]", text):
         words = phrase.split()
         yield code(phrase)
+        if words[:1] == ["study"]:
+            yield code("".join(words[1:]))
         for start in range(len(words)):
             for end in range(start + 1, min(start + _MOST_WORDS, len(words)) + 1):
-                yield code("".join(words[start:end]))
+                if len(run := code("".join(words[start:end]))) >= _SHORTEST_PART:
+                    yield run

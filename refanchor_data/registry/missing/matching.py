@@ -3,6 +3,7 @@
 A wrong match hides a missing trial, so an identifier counts only if it points to one trial.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -77,16 +78,18 @@ class RecordIndex:
 
     def __init__(self, records: Iterable[Record]) -> None:
         self._clues: dict[tuple[str, object], dict[str, _Clue]] = defaultdict(dict)
-        self._nct_ids: set[str] = set()
+        self._started: dict[str, int] = {}
         for record in records:
-            self._nct_ids.add(record.nct_id)
+            self._started[record.nct_id] = record.started or 0
             for key, route, ground in _keys(record):
                 self._clues[key].setdefault(record.nct_id, _Clue(record.nct_id, route, ground))
 
     def match(self, identifiers: Identifiers) -> Matches:
         """An NCT number settles it. Other identifiers must agree on one trial."""
-        clues = list(self._look_up(identifiers))
-        found = Matches(dict.fromkeys(sorted(identifiers.nct_ids & self._nct_ids), "nct_id"))
+        known, year = self._started.keys(), identifiers.year or math.inf
+        # A paper cannot report a trial that started after it came out.
+        clues = [clue for clue in self._look_up(identifiers) if self._started[clue.nct_id] <= year]
+        found = Matches(dict.fromkeys(sorted(identifiers.nct_ids & known), "nct_id"))
         certain = {clue.nct_id: clue.route for clue in reversed(clues) if clue.route}
         if len(certain) == 1 and not (identifiers.nct_ids or identifiers.unregistered):
             found.matched = certain
@@ -94,7 +97,7 @@ class RecordIndex:
             # Once a trial is matched, only a conflicting identifier is worth the user's time.
             if clue.nct_id not in found.matched and (clue.route or not found.matched):
                 found.suggested.setdefault(clue.nct_id, clue.ground)
-        for nct_id in sorted(identifiers.doubtful_nct_ids & self._nct_ids - found.matched.keys()):
+        for nct_id in sorted((identifiers.doubtful_nct_ids & known) - found.matched.keys()):
             found.suggested.setdefault(nct_id, "a like or mentioned NCT number")
         return found
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import content_sha256, package_version, write_text
+from refanchor_data.io.files import code_sha256, content_sha256, write_text
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.analysis import AnalysisSpec
 from refanchor_data.project.calibration import CohortRate, ReconciledRate
@@ -15,7 +15,6 @@ from refanchor_data.project.folders import Folders
 from refanchor_data.project.registry import CohortSpec
 from refanchor_data.registry.audit import audit_in_project
 from refanchor_data.registry.cohort import read_evidence
-from refanchor_data.registry.database import sql_sha256
 from refanchor_data.registry.missing.ledger import Ledger
 from refanchor_data.registry.missing.reconcile import Review, reconcile
 from refanchor_data.registry.snapshots import find_snapshot
@@ -50,8 +49,7 @@ def current_ledger(
         [
             *(each.model_dump(mode="json") for each in (rate, cohort, literature)),
             *(snapshot.manifest.model_dump(mode="json"), evidence and evidence.sha256),
-            *(decisions.sha256(), spec.include_unpublished, package_version()),
-            *map(sql_sha256, ("audit", "missing", "posted")),
+            *(decisions.sha256(), spec.include_unpublished, code_sha256()),
         ]
     )
     path = folders.state / "ledgers" / f"{literature.name}.{rate.cohort}.json"

@@ -76,6 +76,7 @@ def reconcile(review: Review, snapshot: Snapshot, cohort: Audit | Sequence[str])
     posted, unread = _posted_trials(review, snapshot, records)
     work = _Reconciliation(review, trials, records, posted)
     entries = tuple(work.entry(record, strata[record.nct_id]) for record in records)
+    suggestions = tuple(work.suggestions())
     return Ledger(
         snapshot=snapshot.id,
         coverage=audit.coverage if audit else None,
@@ -86,11 +87,12 @@ def reconcile(review: Review, snapshot: Snapshot, cohort: Audit | Sequence[str])
         only_results=bool(audit and audit.only_results),
         trials=entries,
         unmatched=tuple(work.unmatched(in_snapshot)),
-        suggestions=tuple(work.suggestions()),
+        suggestions=suggestions,
         warnings=(
             *unread,
             *work.warnings,
             *_decision_warnings(review.decisions, entries),
+            *_double_count_warnings(entries, suggestions),
             *_agreement_warnings(entries),
         ),
     )
@@ -313,6 +315,28 @@ def _decision_warnings(decisions: Decisions, entries: Sequence[LedgerTrial]) -> 
             kinds[text].append(nct_id)
     for text, nct_ids in kinds.items():
         yield f"{counted(len(nct_ids), 'decision')} not applied ({some_of(nct_ids, 3)}): {text}."
+
+
+def _double_count_warnings(
+    entries: Sequence[LedgerTrial], suggestions: Sequence[Suggestion]
+) -> Iterator[str]:
+    if shared := [
+        f"{' and '.join(trial.review_trials)} ({trial.nct_id})"
+        for trial in entries
+        if len(trial.review_trials) > 1 and trial.standing == "analysed"
+    ]:
+        yield (
+            f"Trials of the table share a registration: {some_of(shared, 3)}. Each registration "
+            "counts once in the rate. Check that no participants are pooled twice."
+        )
+    recovered = {trial.nct_id for trial in entries if trial.recovered}
+    for each in suggestions:
+        if each.nct_id in recovered:
+            yield (
+                f"{each.nct_id} is recovered, and may be the table's '{each.trial}' "
+                f"({each.ground}). Decide `in_review`, or give that name as the `detail` of "
+                "`missing` to say that they differ."
+            )
 
 
 def _agreement_warnings(entries: Sequence[LedgerTrial]) -> Iterator[str]:

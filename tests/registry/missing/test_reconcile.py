@@ -74,7 +74,7 @@ ROWS = [
     ("Okoro 2013", "", "", 18, 53, "yes"),
     ("Gray 2008", "", "PMID 91000008", 18, 54, "yes"),
     ("Hahn 2017", "", "PMID 91000009", 18, 55, "yes"),
-    ("Ito 2004", "", "PMID 91000010", 18, 56, "yes"),
+    ("Ito", "", "PMID 91000010", 18, 56, "yes"),
     ("Jung 2014", nct(90), "", 18, 57, "yes"),
     ("Kent 2014", "not registered", "", 18, 58, "yes"),
     ("Lund 2014", nct(15), "", "", 59, "yes"),
@@ -172,8 +172,8 @@ def test_a_looser_match_is_only_suggested_and_no_row_is_dropped(ledger):
 def test_only_rows_that_could_be_a_registered_trial_widen_the_rate(ledger):
     unidentified = {row.trial.split()[0] for row in ledger.unmatched if row.unidentified}
     assert unidentified == {"Eze", "Fox", "Okoro", "Gray", "Hahn", "Ito"}
-    # Gray and Ito came out before any of the cohort's trials started.
-    assert (ledger.counts().in_table, ledger.counts().unidentified) == (4, 4)
+    # Gray came out before any of the cohort's trials started.
+    assert (ledger.counts().in_table, ledger.counts().unidentified) == (4, 5)
     in_table, eligible = map(sum, zip(*ledger.expected_counts().values(), strict=True))
     assert in_table == pytest.approx(4 + ledger.rate().hidden)
     assert eligible == pytest.approx(ledger.rate().eligible, abs=0.1)
@@ -213,7 +213,8 @@ def test_a_trial_is_recovered_only_when_it_is_missing_and_its_figures_are_accept
     ledger_of, decide
 ):
     missing, accept = decide(6, "missing"), decide(6, "accept")
-    assert entry(ledger_of(missing, accept), 6).recovered
+    recovered = ledger_of(missing, accept)
+    assert entry(recovered, 6).recovered and "'Fox 2016'" in " ".join(recovered.warnings)
     assert entry(ledger_of(missing, recover_unreviewed=True), 6).recovered
     assert not ledger_of(missing).recovered
     assert not ledger_of(missing, decide(6, "reject"), recover_unreviewed=True).recovered
