@@ -127,7 +127,7 @@ class Specification:
             )
 
 
-RateSource = Literal["audited", "cited", "assumed"]
+RateSource = Literal["reconciled", "audited", "cited", "assumed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +196,7 @@ class Declarations:
         `mcid`: the minimal clinically important difference, in `unit`. For a binary outcome it is
             a difference in risk, such as 0.05.
         `target_population`: whom the anchor describes, in words.
-        `rate_source`: whether the registry rate was "audited", "cited" or "assumed".
+        `rate_source`: whether the rate was "reconciled", "audited", "cited" or "assumed".
         `rate_range`: the lowest and highest plausible rate, as proportions.
         `mcid_up_to`: the top of the MCID's range, if `mcid` is only its bottom.
         `better`: whether a "lower" or a "higher" outcome is good. A binary effect with no anchor

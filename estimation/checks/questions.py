@@ -11,7 +11,11 @@ from estimation.verdicts import as_clause, not_testable
 
 NO_ANCHOR = "The analysis uses no anchor and no control means."
 _NEARLY_COMPLETE = 0.9
-_SOURCES = {"audited": "an audit of the registry", "cited": "a cited source"}
+_SOURCES = {
+    "reconciled": "the table reconciled with the registry",
+    "audited": "an audit of the registry",
+    "cited": "a cited source",
+}
 
 
 def anchor_cautions(anchor: Anchor, settings: Settings) -> list[str]:

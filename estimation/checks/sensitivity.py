@@ -126,7 +126,8 @@ def rate_curve(case: Case, registry: Registry) -> Traced:
     )
     source = "the rate's 95% interval"
     if declarations.rate_range:
-        origin = "audited" if declarations.rate_source == "audited" else "declared"
+        is_counted = declarations.rate_source in ("audited", "reconciled")
+        origin = declarations.rate_source if is_counted else "declared"
         source = f"the {origin} range and {source}"
     opening = f"For registry rates from {low:.0%} to {high:.0%} ({source})"
     return Traced(_unless_unselected(case, _judge(case.claim, curve, opening), curve), curve)

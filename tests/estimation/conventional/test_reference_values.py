@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,23 @@ from estimation.estimators.conventional.pooling import checked_effects
 from estimation.estimators.conventional.selection import most_uniform_d, step_model
 
 LITERATURES = ["antidepressants", "insomnia_cbt", "psychotherapy_bdi2", "psychotherapy_hdrs17"]
+SIMULATED = Path(__file__).parents[2] / "reference" / "comparators"
+
+
+@pytest.mark.parametrize("literature", ["moderate", "wide"])
+def test_simulated_literatures_match_metafor(literature):
+    def rows_of(name):
+        rows = csv.DictReader((SIMULATED / name).read_text().splitlines())
+        return [row for row in rows if row["literature"] == literature]
+
+    trials, expected = rows_of("simulated_effects.csv"), rows_of("metafor.csv")
+    results = compare([row["effect"] for row in trials], [row["se"] for row in trials])
+    assert len({row["method"] for row in expected}) == 9
+    for row in expected:
+        # metafor finds a selection model's optimum and curvature by numerical differences.
+        tolerance = 1e-4 if row["method"] in ("step_at_0.025", "hedges_vevea") else 1e-7
+        ours = results[row["method"]].as_json()[row["figure"]]
+        assert ours == pytest.approx(float(row["value"]), abs=tolerance), row
 
 
 @pytest.mark.parametrize("literature", LITERATURES)
