@@ -7,7 +7,8 @@ import pytest
 import yaml
 
 from refanchor_data.project.file import load_project
-from refanchor_data.registry.simulated import SimulatedTrial, write_export
+from refanchor_data.registry.simulated import Reference, SimulatedTrial, write_export
+from refanchor_data.registry.simulated_results import PostedAnalysis, PostedTable, RegisteredArm
 
 HEADING = "Simulated Condition"
 COHORT = {"conditions": [HEADING], "drugs": ["simulamine"]}
@@ -30,6 +31,33 @@ def trial(number, **changes):
 
 def trials(count, posted=0):
     return [trial(number, posted=number < posted) for number in range(count)]
+
+
+_GROUPS = {"Simulamine": 60, "Placebo": 58}
+# A trial with a row in every table that a snapshot can hold.
+POSTED = trial(
+    500,
+    condition_names=("Simulitis",),
+    references=(Reference(kind="DERIVED", pmid="90000001"),),
+    acronym="SIM-ONE",
+    enrolment=120,
+    sponsor_ids=("SIM-001", "2010-000001-01"),
+    allocation="RANDOMIZED",
+    arms=(
+        RegisteredArm("Simulamine", interventions=("Simulamine",)),
+        RegisteredArm("Placebo", "PLACEBO_COMPARATOR"),
+    ),
+    registered_outcomes=("Score",),
+    outcomes=(
+        PostedTable(
+            ' Change in "Score"',
+            _GROUPS,
+            {"Week 12": [(-0.9, 1.0), (-0.1, 1.1)], "Week 24": [("1,665.90", 1600.5, 1700), "NA"]},
+            analyses=(PostedAnalysis(tuple(_GROUPS), -0.8, interval=(-1.2, -0.4), p_value=0.001),),
+        ),
+    ),
+    baselines=(PostedTable("Score", _GROUPS, [(8.1, 0.9)] * 2),),
+)
 
 
 def write_project(folder, records=None, export="aact", **keys):

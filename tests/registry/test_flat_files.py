@@ -1,6 +1,6 @@
-import os
 import zipfile
 from dataclasses import replace
+from datetime import date
 
 import pytest
 
@@ -8,10 +8,9 @@ from refanchor_data.errors import InputError
 from refanchor_data.project.registry import CohortSpec
 from refanchor_data.registry import database
 from refanchor_data.registry.audit import audit_cohort
+from refanchor_data.registry.display import audit_warnings
 from refanchor_data.registry.simulated import Reference, write_export
-from refanchor_data.registry.sources.locations import newest_source
-from refanchor_data.registry.tables import TABLES
-from tests.registry.records import COHORT, edit_column, edit_lines, trial
+from tests.registry.records import COHORT, edit_column, edit_lines, trial, trials
 
 TRIALS = [trial(0, posted=True), trial(1, references=(Reference(),)), trial(2)]
 
@@ -47,6 +46,36 @@ def test_an_old_export_without_mesh_type_or_name_tables(folder, snapshot_of, exp
         edit_column(folder / f"browse_{table}.txt", "mesh_type", None)
         (folder / f"{table}.txt").unlink()
     assert snapshot_of(folder).id == expected_id
+
+
+def test_an_export_of_late_2021_has_mesh_type_but_never_fills_it(folder, snapshot_of):
+    for table in ("conditions", "interventions"):
+        edit_column(folder / f"browse_{table}.txt", "mesh_type", "")
+        found = audit_cohort("mine", CohortSpec(**COHORT), snapshot_of(folder))
+        assert (found.coverage.registered, found.coverage.retrievable) == (3, 2)
+        assert not found.near_misses.rows
+
+
+def test_a_partly_empty_mesh_type_is_still_unknown(folder, snapshot_of):
+    path = folder / "browse_conditions.txt"
+    path.write_text(path.read_text().replace("mesh-list", "", 1))
+    found = audit_cohort("mine", CohortSpec(**COHORT), snapshot_of(folder))
+    assert (found.coverage.registered, found.coverage.undecided) == (2, 1)
+
+
+def test_an_export_of_2017_has_an_old_name_and_starts_months_on_the_first(tmp_path, snapshot_of):
+    folder = write_export(tmp_path, [trial(0, start=date(2010, 3, 1), start_is_month_only=True)])
+    text = (folder / "studies.txt").read_text()
+    text = text.replace("study_first_submitted_date", "first_received_date")
+    (folder / "studies.txt").write_text(text.replace("2010-03-31", "2010-03-01"))
+    (stratum,) = audit_cohort("mine", CohortSpec(**COHORT), snapshot_of(folder)).coverage.strata
+    assert stratum.label == "2008-2016/prospective"
+
+
+def test_a_missing_value_that_decides_no_trial_gives_no_warning(snapshot_of):
+    withheld = trial(40, study_type=None, status="WITHHELD", phase=None, posted=None, start=None)
+    records = [*trials(40, posted=10), withheld, trial(41, study_type="OBSERVATIONAL", phase="V")]
+    assert audit_warnings(audit_cohort("mine", CohortSpec(**COHORT), snapshot_of(records))) == []
 
 
 def test_files_saved_on_windows_and_zipped_again(folder, snapshot_of, expected_id):
@@ -106,15 +135,6 @@ def test_a_large_file_cut_inside_its_last_column_is_refused(folder, snapshot_of)
     path.write_bytes(path.read_bytes()[:-10])
     with pytest.raises(InputError, match="cut short"):
         snapshot_of(folder)
-
-
-def test_the_newest_export_goes_by_the_date_in_its_name(tmp_path):
-    for age, name in enumerate(["20260201_export_ctgov.zip", "2026-01-15.zip", ".partial.zip"]):
-        write_export(tmp_path / name, TRIALS)
-        os.utime(tmp_path / name, (age, age))
-    assert newest_source(tmp_path, TABLES).label == "20260201_export_ctgov.zip"
-    write_export(tmp_path / "undated.zip", TRIALS)
-    assert newest_source(tmp_path, TABLES).label == "undated.zip"
 
 
 def test_progress_goes_to_standard_error(folder, snapshot_of, monkeypatch, capsys):

@@ -40,6 +40,8 @@ def test_a_diff_says_who_entered_left_or_changed_and_why(snapshot, tmp_path):
         (nct(4), "changed", "posted: no to yes; conservative: no to yes"),
         (nct(5), "changed", "stratum: 2008-2016/prospective to 2008-2016/retrospective"),
     ]
+    assert found["cohorts"]["mine"]["newly_posted"] == [nct(4), nct(6)]
+    assert f"Newly posted results: {nct(4)}, {nct(6)}" in snapshot("diff").stdout
     (move,) = found["cohorts"]["mine"]["coverage"]
     assert (move["old_rate"], move["new_rate"], move["move"]) == pytest.approx((0.2, 0.6, 0.4))
     assert "-0.400" in snapshot("diff", *ids[::-1], "--cohort", "mine").stdout

@@ -1,8 +1,13 @@
 """A real PostgreSQL, started here on loopback."""
 
 import json
+import resource
+import signal
 import socket
+import subprocess
+import sys
 import threading
+import time
 import traceback
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -21,7 +26,7 @@ from refanchor_data.registry.simulated import (
 from refanchor_data.registry.snapshots import list_snapshots
 from refanchor_data.registry.sources import postgres
 from refanchor_data.registry.tables import TABLES
-from tests.registry.records import HEADING, require_postgres, trial, trials, write_project
+from tests.registry.records import HEADING, POSTED, require_postgres, trial, trials, write_project
 
 USER, PASSWORD = "ada_reader", "s3cret-Phrase"
 AWKWARD = '"Quoted" | piped\\\r\n  Sjögren\n\n"" \\N'
@@ -29,6 +34,7 @@ TRIALS = [
     *trials(40, posted=15),
     trial(40, title=AWKWARD, references=(Reference(text=AWKWARD, pmid=""),)),
     trial(41, intervention_names=(AWKWARD, '"', ""), condition_names=("\\.",)),
+    POSTED,
     *random_trials(400),
 ]
 _numbers = count()
@@ -126,6 +132,60 @@ def test_postgres_a_zip_and_a_folder_agree(server, database, tmp_path, refanchor
     assert documents[0] == documents[1] == documents[2]
 
 
+def test_result_tables_are_the_same_by_each_route(server, database, tmp_path, snapshot_of):
+    sources = [server.url(database), *(write_export(tmp_path / n, TRIALS) for n in ("a.zip", "a"))]
+    found = [snapshot_of(source, results=True) for source in sources]
+    assert found[0].manifest.tables["outcome_measurements"].rows == 4
+    assert found[0].id == found[1].id == found[2].id
+
+
+def test_a_dump_from_2017_has_another_schema(server, database, administer, snapshot_of):
+    expected = snapshot_of(server.url(database)).id
+    administer("ALTER TABLE ctgov.studies RENAME study_first_submitted_date TO first_received_date")
+    administer("DROP SCHEMA public; ALTER SCHEMA ctgov RENAME TO public")
+    assert snapshot_of(server.url(database)).id == expected
+
+
+def test_ctrl_c_is_heard_while_a_table_is_locked(server, database):
+    command = [
+        sys.executable,
+        "-m",
+        "pipelines.cli",
+        "audit",
+        server.url(database),
+        "--any-condition",
+    ]
+    waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted"
+    with server.connect(database) as holder, holder.transaction():
+        holder.execute("LOCK ctgov.studies")
+        # A shell that runs the tests in the background leaves SIGINT ignored.
+        with subprocess.Popen(
+            command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        ) as audit:
+            try:
+                while audit.poll() is None and holder.execute(waiting).fetchone() == (0,):
+                    time.sleep(0.05)
+                assert audit.poll() is None
+                audit.send_signal(signal.SIGINT)
+                assert audit.wait(timeout=60) != 0
+            finally:
+                audit.kill()
+
+
+def test_a_full_disk_during_a_pull_names_the_place(server, database, tmp_path):
+    project = project_on(server.url(database), tmp_path)
+    # A limit on file size fails a write as a full disk does, and needs no privileges.
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    try:
+        with pytest.raises(RunError, match=r"snapshots/loading: .*Free some space"):
+            refresh_project(project)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not any(project.folders.snapshots.iterdir())
+    assert refresh_project(project).changed
+
+
 def test_a_nightly_reload_of_the_same_records_makes_no_snapshot(
     server, database, administer, tmp_path
 ):
@@ -135,7 +195,7 @@ def test_a_nightly_reload_of_the_same_records_makes_no_snapshot(
     assert not refresh_project(project).changed
     administer("UPDATE ctgov.calculated_values SET were_results_reported = true")
     assert refresh_project(project).changed
-    assert coverage(project).retrievable == 42
+    assert coverage(project).retrievable == 43
 
 
 def test_only_needed_columns_are_read_and_only_from_ctgov(server, database, administer, tmp_path):
@@ -160,7 +220,7 @@ def test_all_tables_come_from_one_read_only_moment(
     monkeypatch.setattr(postgres, "copy_to_file", copy_then_interfere)
     project = project_on(server.url(database), tmp_path)
     refresh_project(project)
-    assert coverage(project).posted == 15
+    assert coverage(project).posted == 16
 
 
 def test_a_connection_dropped_in_mid_copy_loses_nothing(
@@ -179,7 +239,7 @@ def test_a_connection_dropped_in_mid_copy_loses_nothing(
 
         refresh_project(project)
     assert waits == [2, 4, 2]
-    assert coverage(project).retrievable == 42
+    assert coverage(project).retrievable == 43
 
 
 def test_a_silent_server_is_timed_out(server, database, tmp_path, monkeypatch, caplog):

@@ -9,8 +9,11 @@ from datetime import date
 import pytest
 
 from refanchor_data.errors import InputError
-from refanchor_data.registry.audit import cohort_coverage, trial_strata
+from refanchor_data.registry import audit
+from refanchor_data.registry.audit import audit_in_project, cohort_coverage, trial_strata
 from refanchor_data.registry.checks import SnapshotRejected
+from refanchor_data.registry.display import write_audit
+from refanchor_data.registry.freshness import registry_freshness
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import Reference, write_export
 from refanchor_data.registry.snapshots import list_snapshots
@@ -52,6 +55,25 @@ def test_a_pinned_snapshot_keeps_its_counts(project, tmp_path):
     assert coverage(project, before.snapshot.id) == before
     with pytest.raises(InputError, match=f"Stored: .*{before.snapshot.id}"):
         coverage(project, "../current")
+
+
+def test_stored_counts_serve_only_while_they_hold(project, tmp_path, monkeypatch):
+    folder = project.folders.results / "coverage" / "mine"
+    made = audit_in_project("mine", project.spec.cohorts["mine"], project.folders)
+    write_audit(made, folder)
+    with monkeypatch.context() as patch:
+        patch.delattr(audit, "audit_cohort")
+        assert coverage(project) == made.coverage
+
+    path = folder / "coverage.json"
+    path.write_text(path.read_text().replace('"retrievable": 41', '"retrievable": 99'))
+    assert coverage(project).retrievable == 41
+    write_audit(made, folder)
+    narrower = project.spec.cohorts["mine"].model_copy(update={"registered_through": 2009})
+    assert cohort_coverage("mine", narrower, project.folders).registered == 0
+    write_export(tmp_path / "aact", [*TRIALS, trial(120)])
+    refresh_project(project)
+    assert coverage(project).registered == 121
 
 
 def test_strata_are_found_for_any_registered_trial(project):
@@ -137,6 +159,8 @@ def test_kill_9_loses_nothing(project, tmp_path, moment):
     killed = subprocess.run([sys.executable, "-c", KILL_ON_CALL, tmp_path, moment], check=False)
     assert killed.returncode == -signal.SIGKILL
     assert coverage(project) == before
+    state = registry_freshness(project.spec.registry, project.folders)
+    assert "was stopped" in state.last_failure.message
 
     assert refresh_project(project).changed
     assert coverage(project).registered == 121

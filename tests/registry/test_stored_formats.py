@@ -1,6 +1,7 @@
 """Files that the first release wrote, from simulated records."""
 
 import gzip
+import json
 import shutil
 from pathlib import Path
 
@@ -34,6 +35,23 @@ def test_a_stored_snapshot_still_gives_its_stored_coverage(folders):
 
 def test_the_same_export_still_gives_the_same_id(folders, snapshot_of):
     assert snapshot_of(FROZEN / "snapshot" / "simulated.zip").id == find_snapshot(folders).id
+
+
+def test_a_stored_snapshot_becomes_read_only_and_is_verified(folders):
+    snapshot = find_snapshot(folders)
+    assert snapshot.path.stat().st_mode & 0o222 == 0
+    with pytest.raises(InputError, match="made without the tables of posted results"):
+        snapshot.require_results()
+    snapshot.path.chmod(0o644)
+    with duckdb.connect(snapshot.path) as connection:
+        connection.execute("DELETE FROM study_references")
+    with pytest.raises(InputError, match="no longer holds"):
+        find_snapshot(folders)
+
+
+def test_a_stored_coverage_keeps_its_hash_and_its_keys():
+    document = json.loads((FROZEN / "coverage" / "coverage.json").read_bytes())
+    assert Coverage.model_validate(document).sealed().model_dump(mode="json") == document
 
 
 def test_newer_formats_are_refused(folders):
