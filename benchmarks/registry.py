@@ -6,16 +6,17 @@ The generated files (7.5 GB at full size) are kept, so a second run starts at on
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.registry_data import write_large_export, write_large_json
 from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_server
 from refanchor_data.io.display import Table
+from refanchor_data.io.files import atomic_path
 from refanchor_data.registry.tables import TABLES
 
 _FULL_SIZE = 600_000
@@ -64,13 +65,25 @@ def audit_rows(folder: Path, studies: int) -> list[list[str]]:
 
 
 def results_rows(folder: Path, studies: int) -> list[list[str]]:
-    """The snapshot is left in `folder`/project, for benchmarks that read posted results."""
-    export, project = write_large_export(folder / "export", studies), folder / "project"
-    shutil.rmtree(project / ".refanchor", ignore_errors=True)
+    return _with_results("folder", write_large_export(folder / "export", studies))
+
+
+def zip_rows(folder: Path, studies: int) -> list[list[str]]:
+    if not (path := folder / "export.zip").exists():
+        with (
+            atomic_path(path) as temporary,
+            zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for file in write_large_export(folder / "export", studies).iterdir():
+                archive.write(file, file.name)
+    return _with_results("zip", path)
+
+
+def _with_results(kind: str, export: Path) -> list[list[str]]:
     bare = measure("bare_with_results", export)
     return [
-        row("Baseline: DuckDB reads those and the result tables", bare),
-        row("Load them, with checks and hash", measure("load_with_results", export, project), bare),
+        row(f"Baseline: DuckDB reads the result tables too, from a {kind}", bare),
+        row("Load them, with checks and hash", measure("load_with_results", export), bare),
     ]
 
 
@@ -119,6 +132,7 @@ def _fill(server: Server, export: Path) -> None:
 _PARTS = {
     "audit": audit_rows,
     "results": results_rows,
+    "zip": zip_rows,
     "json": json_rows,
     "postgres": postgres_rows,
 }

@@ -151,7 +151,7 @@ def cohort_options(command: Callable[..., None]) -> Callable[..., None]:
     "--search-sheet",
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="FILE",
-    help="Write a random sample of the trials with no result, to search for by hand.",
+    help="Write a random sample of the trials with no linked paper, to search for by hand.",
 )
 @click.option(
     "--sample",

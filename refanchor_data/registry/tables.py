@@ -31,6 +31,7 @@ class Column:
 # Coded values stay as the source spells them; queries give them their meaning.
 CODE = Column()
 TEXT = Column(stored_as="exported_text({})")
+# For titles and labels, which are compared. Each test on a column costs seconds at full size.
 TRIMMED = Column(stored_as="trimmed_text({})")
 INTEGER = Column("BIGINT")
 NUMBER = Column(stored_as="try_cast({} AS DOUBLE)")
@@ -81,7 +82,7 @@ TABLES = (
         ),
         may_be_absent=False,
         with_results={
-            "official_title": TRIMMED,
+            "official_title": TEXT,
             "acronym": TRIMMED,
             "enrollment": INTEGER,
             "enrollment_type": CODE,
@@ -146,12 +147,12 @@ _COUNT = {"scope": CODE, "units": TRIMMED, "count": INTEGER}
 _CELL = {
     "classification": TRIMMED,
     "category": TRIMMED,
-    "param_value": TRIMMED,
-    "dispersion_value": TRIMMED,
+    "param_value": CODE,
+    "dispersion_value": CODE,
     "dispersion_lower_limit": NUMBER,
     "dispersion_upper_limit": NUMBER,
 }
-_STATISTIC = {"units": TRIMMED, "param_type": TRIMMED, "dispersion_type": TRIMMED}
+_STATISTIC = {"units": TRIMMED, "param_type": CODE, "dispersion_type": CODE}
 
 RESULT_TABLES = (
     AactTable(
@@ -161,9 +162,9 @@ RESULT_TABLES = (
             **_ROW,
             "outcome_type": CODE,
             "title": TRIMMED,
-            "description": TRIMMED,
+            "description": TEXT,
             "time_frame": TRIMMED,
-            "population": TRIMMED,
+            "population": TEXT,
             "units_analyzed": TRIMMED,
             **_STATISTIC,
         },
@@ -189,7 +190,7 @@ RESULT_TABLES = (
             "ctgov_group_code": CODE,
             "result_type": CODE,
             "title": TRIMMED,
-            "description": TRIMMED,
+            "description": TEXT,
             "outcome_id": INTEGER,
         },
         required=("id", "nct_id", "title"),
@@ -204,14 +205,14 @@ RESULT_TABLES = (
             "param_value": NUMBER,
             "dispersion_type": TRIMMED,
             "dispersion_value": NUMBER,
-            "p_value_modifier": TRIMMED,
+            "p_value_modifier": CODE,
             "p_value": NUMBER,
             "ci_n_sides": CODE,
             "ci_percent": NUMBER,
             "ci_lower_limit": NUMBER,
             "ci_upper_limit": NUMBER,
-            "groups_description": TRIMMED,
-            "estimate_description": TRIMMED,
+            "groups_description": TEXT,
+            "estimate_description": TEXT,
         },
         required=("id", "nct_id", "outcome_id"),
     ),
@@ -247,7 +248,7 @@ RESULT_TABLES = (
     AactTable(
         "design_groups",
         "The arms as registered.",
-        {**_ROW, "group_type": CODE, "title": TRIMMED, "description": TRIMMED},
+        {**_ROW, "group_type": CODE, "title": TRIMMED, "description": TEXT},
         required=("id", "nct_id"),
     ),
     AactTable(
@@ -264,7 +265,7 @@ RESULT_TABLES = (
             "outcome_type": CODE,
             "measure": TRIMMED,
             "time_frame": TRIMMED,
-            "description": TRIMMED,
+            "description": TEXT,
         },
         required=("nct_id", "measure"),
     ),

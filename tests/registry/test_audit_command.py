@@ -10,7 +10,7 @@ from estimation.data import Counts
 from refanchor_data.io.files import file_sha256
 from refanchor_data.registry.coverage import Coverage
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated import Reference
+from refanchor_data.registry.simulated import Reference, write_export
 from tests.registry.records import COHORT, HEADING, nct, trial, write_project
 
 DEPRESSION = {"drugs": ("Sertraline",)}
@@ -164,3 +164,20 @@ def test_bad_options(audit, options, message):
 def test_a_missing_source(refanchor, tmp_path):
     done = refanchor("audit", tmp_path / "absent.zip", *MINE)
     assert (done.exit_code, "absent.zip: not found" in done.stderr) == (2, True)
+
+
+def test_the_search_sheet_is_a_seeded_sample_of_trials_with_no_linked_paper(refanchor, tmp_path):
+    export = write_export(
+        tmp_path / "aact", [trial(n, references=(Reference(),) * (n < 10)) for n in range(40)]
+    )
+
+    def drawn(name, seed):
+        options = ("--search-sheet", tmp_path / name, "--sample", 8, "--seed", seed, "--json")
+        assert json.loads(refanchor("audit", export, "--condition", HEADING, *options).stdout)
+        with (tmp_path / name).open(encoding="utf-8-sig") as sheet:
+            return {row["nct_id"] for row in csv.DictReader(sheet)}
+
+    first = drawn("a.csv", 1)
+    assert len(first) == 8
+    assert first <= set(map(nct, range(10, 40)))
+    assert drawn("b.csv", 1) == first != drawn("c.csv", 2)

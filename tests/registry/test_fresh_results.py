@@ -7,7 +7,7 @@ import dagster as dg
 import yaml
 
 from pipelines.definitions import build_definitions
-from pipelines.defs.keys import estimate_key, report_key
+from pipelines.defs.keys import UNPREFIXED as KEYS
 from refanchor_data.analyses.run import run_analysis
 from refanchor_data.analyses.store import latest_result
 from refanchor_data.project.file import load_project
@@ -33,7 +33,7 @@ def test_a_changed_registry_renews_the_report_and_cited_snapshots_stay(tmp_path,
     with dg.DagsterInstance.ephemeral() as instance:
         job = build_definitions(tmp_path).resolve_job_def("registry_refresh")
         events = job.execute_in_process(instance=instance).get_asset_materialization_events()
-    assert {estimate_key("demo"), report_key("demo")} <= {event.asset_key for event in events}
+    assert {KEYS.estimate("demo"), KEYS.report("demo")} <= {event.asset_key for event in events}
     new = latest_result(folders, "demo")
     assert new.calibration.retrievable == old.calibration.coverage.retrievable_broad
     assert new.estimate != old.estimate

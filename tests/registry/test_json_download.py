@@ -264,7 +264,7 @@ def test_depth_is_counted_exactly_however_strings_and_chunks_fall(texts, chunk_b
     "options",
     [
         ("--any-condition", *(f"--phase={each}" for each in ("1", "2", "2/3", "3", "4", "none"))),
-        ("--cohort", "diabetes", "--match-ancestors", "--match-intervention-names"),
+        ("--condition=Diabetes Mellitus", "--match-ancestors", "--phase=4", "--phase=none"),
     ],
 )
 def test_a_real_download_gives_the_audit_of_its_export(reference_data, refanchor, options):

@@ -1,5 +1,6 @@
 """Checks, and what is left after a refresh goes wrong."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -14,9 +15,10 @@ from refanchor_data.registry.audit import audit_in_project, cohort_coverage, tri
 from refanchor_data.registry.checks import SnapshotRejected
 from refanchor_data.registry.display import write_audit
 from refanchor_data.registry.freshness import registry_freshness
-from refanchor_data.registry.history import refresh_project
+from refanchor_data.registry.history import has_unread_export, refresh_project
 from refanchor_data.registry.simulated import Reference, write_export
 from refanchor_data.registry.snapshots import list_snapshots
+from refanchor_data.registry.sources import interface
 from tests.registry.records import edit_column, edit_lines, nct, trial, trials, write_project
 
 TRIALS = [*trials(119, posted=40), trial(119, references=(Reference(),))]
@@ -45,6 +47,20 @@ def test_a_later_export_of_the_same_records_makes_no_snapshot(project, tmp_path)
     assert not refresh_project(project).changed
     assert len(list_snapshots(project.folders)) == 1
     assert coverage(project) == before
+
+
+def test_a_large_file_is_read_again_after_an_edit_that_keeps_its_size_and_date(
+    project, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(interface, "_LARGEST_HASHED_BYTES", 0)
+    refresh_project(project)
+    assert not has_unread_export(project)
+    path = tmp_path / "aact" / "calculated_values.txt"
+    before = path.stat()
+    edit_column(path, "were_results_reported", "t")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert path.stat().st_size == before.st_size
+    assert refresh_project(project).changed
 
 
 def test_a_pinned_snapshot_keeps_its_counts(project, tmp_path):

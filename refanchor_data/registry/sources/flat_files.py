@@ -12,12 +12,13 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import content_sha256, file_sha256
+from refanchor_data.io.files import content_sha256
 from refanchor_data.registry.checks import require_columns
 from refanchor_data.registry.database import byte_progress
 from refanchor_data.registry.sources.interface import (
     TableFile,
     current_names,
+    file_fingerprint,
     missing_tables,
     with_progress,
 )
@@ -37,7 +38,9 @@ class ExportFolder:
         return f"{self.path.resolve().name}/"
 
     def fingerprint(self) -> str:
-        return content_sha256({table: file_sha256(path) for table, path in self._paths().items()})
+        return content_sha256(
+            {table: file_fingerprint(path) for table, path in self._paths().items()}
+        )
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
         files = []

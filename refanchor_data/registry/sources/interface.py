@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from refanchor_data.io.files import file_sha256
 from refanchor_data.registry.database import byte_progress
 from refanchor_data.registry.manifest import Search
 from refanchor_data.registry.tables import RENAMED_COLUMNS, Tables
+
+_LARGEST_HASHED_BYTES = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,17 @@ class RegistrySource(Protocol):
 
     def table_files(self, scratch: Path) -> Generator[TableFile, None, None]:
         """Yield the wanted tables that it has. A file may be deleted once the next is asked for."""
+
+
+def file_fingerprint(path: Path) -> str:
+    """Return a text that changes when the file does, without reading gigabytes at every run.
+
+    A large file goes by its size and times, so copying it costs one needless reload.
+    """
+    found = path.stat()
+    if found.st_size <= _LARGEST_HASHED_BYTES:
+        return file_sha256(path)
+    return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
 
 
 def current_names(columns: Sequence[str]) -> list[str]:

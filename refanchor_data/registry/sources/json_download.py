@@ -13,11 +13,11 @@ import ijson
 import numpy as np
 
 from refanchor_data.errors import InputError
-from refanchor_data.io.files import content_sha256, file_sha256
+from refanchor_data.io.files import content_sha256
 from refanchor_data.registry.database import byte_progress
 from refanchor_data.registry.manifest import Search
 from refanchor_data.registry.sources.flat_files import open_zip
-from refanchor_data.registry.sources.interface import TableFile, with_progress
+from refanchor_data.registry.sources.interface import TableFile, file_fingerprint, with_progress
 from refanchor_data.registry.sources.json_records import nct_id_of, study_rows
 from refanchor_data.registry.tables import TABLES, Tables
 
@@ -135,7 +135,9 @@ def _starts_like_a_zip(path: Path) -> bool:
 
 
 def _on_disk(path: Path) -> _File:
-    return _File(str(path), path.stat().st_size, lambda: path.open("rb"), lambda: file_sha256(path))
+    return _File(
+        str(path), path.stat().st_size, lambda: path.open("rb"), lambda: file_fingerprint(path)
+    )
 
 
 def _in_zip(path: Path, stack: ExitStack) -> list[_File]:
