@@ -124,19 +124,19 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
 
     Args:
         `result`: what `estimate` or `analyse` returned for `published`.
-        `published`: the contrasts that were fitted.
+        `published`: the contrasts that were fitted. Recovered ones among them are ignored.
         `unpublished`: the contrasts held out, with effects on the same scale.
 
     Returns:
         A `Holdout`: the random-effects mean of both sets together, that of the unpublished alone,
         and whether the interval holds the first. Under the robust model that is the interval for
-        all trials, never the target's.
+        all trials, never the target's, and from before any recovered trial was added.
     """
-    if np.size(published.effect) != result.k:
-        published = pick(published, ~recovered_rows(published))
-    if np.size(published.effect) != result.k:
+    published = pick(published, ~recovered_rows(published))
+    fitted = result.naive.k if result.naive else 0
+    if np.size(published.effect) != fitted:
         raise InvalidInput(
-            f"the estimate rests on {result.k} contrasts, not these {np.size(published.effect)}: "
+            f"the estimate rests on {fitted} contrasts, not these {np.size(published.effect)}: "
             "a holdout needs an estimate from the published contrasts alone"
         )
     if not np.size(unpublished.effect):
@@ -144,7 +144,8 @@ def holdout(result: Estimate, published: Contrasts, unpublished: Contrasts) -> H
     effect = [numbers(each, "effect") for each in (published, unpublished)]
     se = [numbers(each, "se", positive=True) for each in (published, unpublished)]
     benchmark = pooled_effect(np.concatenate(effect), np.concatenate(se), result.level)
-    interval = (result.all_trials or result).interval
+    compared = result.recovery.before if result.recovery else result.all_trials or result
+    interval = compared.interval
     return Holdout(
         benchmark=benchmark,
         unpublished=pooled_effect(effect[1], se[1], result.level),

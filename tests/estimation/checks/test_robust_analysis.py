@@ -62,6 +62,15 @@ def test_an_adjusted_rate_is_the_fitted_one_and_its_doubt_widens_the_range(patch
     assert curve.fitted_at == 0.7 and low < 0.42 and high > 0.88
 
 
+def test_a_holdout_tests_the_fit_that_never_saw_the_recovered_trials(patchy):
+    contrasts, result = patchy
+    elsewhere = replace(result.recovery, before=replace(result.recovery.before, interval=(8, 9)))
+    held = holdout(
+        replace(result, recovery=elsewhere), contrasts, pick(contrasts, contrasts.recovered)
+    )
+    assert (held.benchmark.k, held.interval_holds_benchmark) == (len(ROWS), False)
+
+
 def test_a_weak_first_stage_is_no_gate():
     noise = np.random.default_rng(1).normal(size=len(ROWS))
     result = run(replace(CONTRASTS, control_mean=noise, baseline_mean=None, control_sd=None))
