@@ -36,7 +36,7 @@ from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_
 from pipelines.definitions import project_definitions
 from pipelines.instance import project_instance
 from refanchor_data.analyses.rebuild import rebuild_result
-from refanchor_data.analyses.store import latest_result, read_result
+from refanchor_data.analyses.store import latest_result
 from refanchor_data.anchors.store import copy_shipped
 from refanchor_data.io.files import csv_text, write_text
 from refanchor_data.io.yaml_files import yaml_text
@@ -60,7 +60,9 @@ _DAMAGE = (
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _SMALL_DISK_BYTES = 2**30
 _PRELOADED = [
-    "benchmarks.soak",
+    "pipelines.definitions",
+    "pipelines.instance",
+    "refanchor_data.status",
     "refanchor_data.report.write",
     "refanchor_data.report.figures.gallery",
     "refanchor_data.registry.sources.postgres",
@@ -135,7 +137,7 @@ def soak(
         tally.recoveries += has_failed and not found
         has_failed = False
     for path in project.folders.results.glob("*/history/*/estimate.json"):
-        differences = rebuild_result(read_result(path), project.folders).differences
+        differences = rebuild_result(path, project.folders).differences
         tally.rebuilt += not differences
         tally.problems += [f"{path}: {difference}" for difference in differences[:1]]
     return tally

@@ -5,6 +5,7 @@ It compares stored results with the project's files, so it needs no Dagster and 
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from pathlib import Path
 
 from refanchor_data.analyses.calibration import calibration_for
 from refanchor_data.analyses.result import Result
@@ -15,7 +16,7 @@ from refanchor_data.anchors.source_files import changed_inputs
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.io.display import counted, some_of
 from refanchor_data.io.files import package_version
-from refanchor_data.literatures import awaiting_review, current_literature
+from refanchor_data.literatures import awaiting_review, current_literature, review_folder
 from refanchor_data.project.analysis import AnalysisSpec, Overrides
 from refanchor_data.project.calibration import CohortRate
 from refanchor_data.project.failures import REGISTRY_STEP, FailedStep, failed_steps
@@ -23,6 +24,7 @@ from refanchor_data.project.file import Project
 from refanchor_data.registry.audit import stored_coverage
 from refanchor_data.registry.freshness import registry_freshness
 from refanchor_data.registry.history import has_unread_export
+from refanchor_data.registry.missing.display import UNDECIDED_FILE, open_questions
 from refanchor_data.registry.missing.project import ledger_folder
 from refanchor_data.registry.snapshots import current_snapshot
 from refanchor_data.report.publish import REPORT_FILE
@@ -253,14 +255,18 @@ def _reviews(project: Project, results: list[Result]) -> list[Review]:
             f"trials/{name}",
             f"{counted(len(ids), 'posted trial')} to accept or refuse",
             ids,
-            f"results/posted/{name}/review.html",
+            _inside(project, review_folder(project.folders, name) / "review.html"),
         )
         for name, ids in awaiting_review(project).items()
     ]
     for result in results:
         if ledger := result.calibration.ledger if result.calibration else None:
-            ids = tuple(trial.nct_id for trial in ledger.undecided)
-            what = f"{counted(len(ids), 'registered trial')} undecided"
-            page = ledger_folder(project.folders, result.name).relative_to(project.folders.root)
-            reviews.append(Review(f"missing/{result.name}", what, ids, page.as_posix()))
+            ids = tuple(dict.fromkeys(nct_id for nct_id, *_ in open_questions(ledger)))
+            what = f"{counted(len(ids), 'registered trial')} to decide"
+            page = _inside(project, ledger_folder(project.folders, result.name) / UNDECIDED_FILE)
+            reviews.append(Review(f"missing/{result.name}", what, ids, page))
     return [review for review in reviews if review.nct_ids]
+
+
+def _inside(project: Project, path: Path) -> str:
+    return path.relative_to(project.folders.root).as_posix()

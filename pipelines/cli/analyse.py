@@ -76,6 +76,7 @@ def analyse(
     Run it again to change the analysis or to add another table. Earlier results are kept.
     """
     from refanchor_data.table_project import TableAnalysis, name_for, write_table_project
+    from refanchor_data.trials.display import reading_line, warnings_of
     from refanchor_data.trials.load import read_literature_file
 
     if anchor_name and anchor.is_given:
@@ -92,6 +93,11 @@ def analyse(
     found = read_literature_file(
         file, reading, better=better, needs_controls=False, needs_direction=True
     )
+    click.echo("\n".join(filter(None, (reading_line(found), found.direction))), err=True)
+    # Otherwise the summary gives the first few.
+    if as_json or table.all_warnings:
+        for message in warnings_of(found, every=table.all_warnings):
+            warn(message)
     measured = _outcome(outcome, unit, better, named, found.measure)
     if named and unit is None:
         click.echo(f"The table is taken to be in {named.unit}; if not, give --unit.", err=True)
@@ -120,7 +126,6 @@ def analyse(
     if as_json:
         print_json(answer_document(project, result) | {"project": str(project.folders.root)})
     else:
-        click.echo(found.direction, err=True)
         print_answer(project, result)
     if result.calibration is None:
         click.echo(f"\n{_HOW_TO_COUNT}", err=True)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from docs.make_reference import commands, options_of
+
 ROOT = Path(__file__).parents[2]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -42,6 +44,24 @@ def test_the_commands_of_a_page_succeed(page, tmp_path, request):
                 text=True,
             )
             assert run.returncode == 0, f"{code}\n{run.stderr}"
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+def test_commands_that_cannot_be_run_here_name_real_commands_and_flags(page):
+    """Such as `ui`, a line of a crontab, and any command within a sentence."""
+    text = page.read_text(encoding="utf-8")
+    blocks = [code.replace("\\\n", " ") for _, title, code in BLOCK.findall(text) if not title]
+    spans = [" ".join(span.split()) for span in re.findall(r"`([^`]+)`", BLOCK.sub("", text))]
+    flags_of = {
+        name: {flag for each in options_of(command) for flag in (*each.opts, *each.secondary_opts)}
+        for name, command in commands()
+    }
+    for line in re.findall(r"(?<![\w.-])refanchor ([a-z][^\n|;#]*)", "\n".join([*blocks, *spans])):
+        words = re.sub(r'"[^"]*"', "", line).split()
+        names = [name for name in flags_of if all(map(str.__eq__, name.split(), words))]
+        assert names, line
+        known = {"--help"}.union(*map(flags_of.get, names))
+        assert set(re.findall(r"(?<!\S)--[\w-]+", " ".join(words))) <= known, line
 
 
 def headings_of(page):

@@ -1,43 +1,33 @@
-"""The manual names everything that is public."""
+"""The reference is made from the code, and the code describes all that it lists."""
 
-import re
-from pathlib import Path
+import pytest
 
-import click
-
-from pipelines.cli import main
-from refanchor_data import api
-from refanchor_data.analyses.result import Result
+from docs.make_reference import PAGE, commands, keys_of, options_of, reference, specs_in, tag_of
+from refanchor_data.anchors.recipe import Recipe
 from refanchor_data.project.file import ProjectSpec
 
-DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+
+def specs_under(spec):
+    yield spec
+    for key in keys_of(spec):
+        for inner, _ in specs_in(key.annotation):
+            yield from specs_under(inner)
 
 
-def unmentioned(words):
-    return sorted(word for word in set(words) if not re.search(rf"(?<![\w-]){word}\b", MANUAL))
+def test_the_reference_is_current():
+    assert PAGE.read_text(encoding="utf-8") == reference(), "Run `python docs/make_reference.py`."
 
 
-def commands_and_flags(command):
-    for parameter in command.params:
-        if isinstance(parameter, click.Option):
-            yield from (flag for flag in parameter.opts if flag.startswith("--"))
-    if isinstance(command, click.Group):
-        context = click.Context(command)
-        for name in command.list_commands(context):
-            yield name
-            yield from commands_and_flags(command.get_command(context, name))
+def test_every_flag_has_help():
+    flags = [(name, option) for name, command in commands() for option in options_of(command)]
+    assert [f"{name} {option.opts[0]}" for name, option in flags if not option.help] == []
 
 
-def test_every_command_and_flag_is_in_the_manual():
-    assert unmentioned(commands_and_flags(main)) == []
-
-
-def test_every_key_of_a_project_is_in_the_manual():
-    schema = ProjectSpec.model_json_schema()
-    models = [schema, *schema["$defs"].values()]
-    assert unmentioned(key for model in models for key in model.get("properties", ())) == []
-
-
-def test_every_public_name_and_key_of_a_result_is_in_the_manual():
-    assert unmentioned([*api.__all__, *Result.model_fields]) == []
+@pytest.mark.parametrize("root", [ProjectSpec, Recipe])
+def test_every_key_is_described_and_listed(root):
+    keys = [(spec, key) for spec in set(specs_under(root)) for key in keys_of(spec)]
+    bare = [(spec, key) for spec, key in keys if not (key.description or tag_of(key))]
+    assert sorted(f"{spec.__name__}.{key.name}" for spec, key in bare) == []
+    schema, page = root.model_json_schema(), reference()
+    in_schema = {key for each in (schema, *schema["$defs"].values()) for key in each["properties"]}
+    assert [key for key in sorted(in_schema) if f"`{key}`" not in page] == []
