@@ -58,7 +58,3 @@ class Keys:
 
 
 UNPREFIXED = Keys()
-
-SNAPSHOT = UNPREFIXED.snapshot
-coverage_key, anchor_key, trials_key = UNPREFIXED.coverage, UNPREFIXED.anchor, UNPREFIXED.trials
-estimate_key, report_key = UNPREFIXED.estimate, UNPREFIXED.report
