@@ -131,11 +131,11 @@ def settle_measure(
             f"to judge by the arms. Declare `measure: {shown}` (--measure {shown}), or have "
             "effects computed from the arms with `form: wide` (--form wide)."
         )
-    if shown is None and not roles.is_binary and _ses_are_in_native_units(rows):
-        if roles.measure == "smd" and spec.measure:
-            table.notes.append(f"The SEs of column {column} suit differences in means better.")
-            return "smd"
-        shown = "md"
+    suited = None if shown or roles.is_binary else _measure_in_ses(rows)
+    if suited and spec.measure and suited != spec.measure:
+        table.notes.append(f"The SEs of column {column} suit {_plural(suited)} better.")
+    elif suited == "md":
+        shown = suited
     if shown == "md" and roles.measure != "md" and for_fit:
         raise InputError(
             f"{table.place}: column {column} holds differences in means, to judge by the arms' "
@@ -170,16 +170,21 @@ def _log_ratios(
     return [math.log(se / usual) for se, usual in pairs if usual]
 
 
-def _ses_are_in_native_units(rows: Sequence[RowValues]) -> bool:
+def _measure_in_ses(rows: Sequence[RowValues]) -> MeasureName | None:
+    """Whether the SEs are clearly in SDs or in the outcome's unit, given the control arms."""
+
     def native(row: RowValues) -> float:
         n = row["control_n"]
         return row["control_sd"] * math.sqrt(1 / n + 1 / row.get("treated_n", n))
 
     known = [row for row in rows if "control_sd" in row and "control_n" in row]
     if len(known) < _FEW:
-        return False
+        return None
     standardized, raw = (abs(median(_log_ratios(known, each))) for each in (_usual_se, native))
-    return standardized > math.log(1.3) and raw < min(standardized / 2, math.log(1.3))
+    nearer, further = sorted((standardized, raw))
+    if further < math.log(1.3) or nearer > min(further / 2, math.log(1.3)):
+        return None
+    return "md" if raw < standardized else "smd"
 
 
 def _refuse_swapped_precision(

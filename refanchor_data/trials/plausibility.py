@@ -190,7 +190,7 @@ def _mixed_sds(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
 def _unlogged(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     """Ratios all have one sign, and gather around 1 however imprecise they are."""
     effects = [contrast.effect for contrast in contrasts]
-    has_one_sign = min(effects) > 0 or max(effects) < 0
+    has_one_sign = min(effects) > 0.3 or max(effects) < -0.3
     is_unchecked = all(contrast.treated_mean is None for contrast in contrasts)
     if (
         len(effects) >= 2 * _FEW

@@ -7,7 +7,7 @@ from typing import Any
 from estimation.data import Better, MeasureName
 from estimation.measures import MEASURES, has_zero_cell
 from refanchor_data.errors import InputError
-from refanchor_data.io.cells import folded_name
+from refanchor_data.io.cells import folded_name, is_blank
 from refanchor_data.io.display import counted, numbered, some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import Pairing, TableSpec
@@ -114,6 +114,7 @@ class Reading:
         self._analyses().refuse_several()
         if spec.summary_rows == "leave_out":
             self._leave_out_summary_rows()
+        self._leave_out_headings()
         self._sides = table_arms.find_sides(ledger.remaining(self._rows), spec, roles, ledger)
         rows = self._rows = ledger.remaining(self._rows)
         unused = self._values.keys() - set(rows.row_numbers)
@@ -128,6 +129,15 @@ class Reading:
         rows.forget_bad_values(unused)
         rows.raise_bad_values(next(iter(ledger.trial_columns), None))
 
+    def _leave_out_headings(self) -> None:
+        """A row of units under the header, and a subgroup's title, hold no figures."""
+        bad = self._rows.rows_with_bad_values()
+        for index, (row, cells) in enumerate(self._rows.rows):
+            is_nameless = self._ledger.trials[row] is None and (index == 0 or row not in bad)
+            is_title = sum(not is_blank(cell) for cell in cells) == 1 and row not in bad
+            if not self._values[row] and (is_nameless or is_title):
+                self._ledger.leave_out(row, "it holds no figures", by_request=False)
+
     def _leave_out_summary_rows(self) -> None:
         roles, trials = self._roles, self._ledger.trials
         entries = {}
@@ -136,11 +146,14 @@ class Reading:
             is_usable = values.keys() >= {"effect", "se"} if roles.form == "contrasts" else has_arms
             entries[row] = Entry(trials[row], values, is_usable)
         if roles.form == "long":
-            # Complete rows are judged once they are paired.
+            # Other rows are judged once they are paired.
+            arms = self._rows.texts(roles.columns["arm"])
+            everyone = sum(entry.values.get("n", 0) for entry in entries.values())
             found = [
                 row
-                for row, it in entries.items()
-                if has_summary_name(it.trial) and not it.is_usable
+                for (row, entry), arm in zip(entries.items(), arms, strict=True)
+                if not (entry.is_usable and arm)
+                and (has_summary_name(entry.trial) or 2 * entry.values.get("n", -1) == everyone)
             ]
         else:
             rows = list(entries)
@@ -201,7 +214,7 @@ class Reading:
         values, is_control = self._values[row], self._sides.is_control
         if is_control.get(first) and not is_control.get(second):
             first, second = second, first
-            swapped = {}
+            swapped: dict[str, float] = {}
             for statistic in ("mean", "sd", "n", "events", "baseline_mean", "baseline_sd"):
                 one, other = (role_of(side, statistic) for side in _SIDES)
                 swapped |= {

@@ -11,14 +11,9 @@ from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.columns.names import ANALYSIS_NUMBERS
 from refanchor_data.trials.columns.roles import Roles
-from refanchor_data.trials.columns.wording import wording, words_of
+from refanchor_data.trials.columns.wording import OCCASIONS, wording, words_of
 from refanchor_data.trials.literature import Contrast, TableWarning
 
-_OCCASIONS = frozenset(
-    {"time", "timepoint", "timing", "week", "weeks", "wk", "wks", "month", "months", "day", "days"}
-    | {"visit", "follow", "followup", "fu", "wave", "assessment", "outcome", "outcomes"}
-    | {"endpoint", "measure", "measurement", "analysis"}
-)
 # These tell different people apart, so a trial may rightly have a row for each.
 _OTHER_PEOPLE = frozenset(
     {"arm", "dose", "dosage", "drug", "treatment", "intervention", "comparison", "comparator"}
@@ -199,7 +194,7 @@ def _is_occasion(column: str) -> bool:
     """`time_weeks` is one, while `sessions per week` and `outcome mean` are not."""
     words = set(words_of(column))
     is_other = words & {"per", "dose", "session", "sessions"} or wording(column).statistics
-    return bool(words & _OCCASIONS) and not is_other
+    return bool(words & OCCASIONS) and not is_other
 
 
 def _is_people(column: str) -> bool:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from refanchor_data.io.cells import folded
 
-_NAME = re.compile(
-    r"((sub|grand) ?-?)?totals?( events)?|(overall|pooled|summary|combined)( .*(effect|estimate"
-    r"|result|model|total)s?)?|(weighted )?(average|mean)|sum|all( studies| trials)?"
-    r"|(re|fe|ee) model.*|(common|fixed|equal|random)[ -]effects?\b.*|heterogeneity.*"
-    r"|test for .*|prediction interval"
+_NO_TRIAL = (
+    r"(sub|grand) ?-?totals?|total events|(weighted )?(average|mean)|median|min(imum)?|max(imum)?"
+    r"|(re|fe|ee) model.*|(common|fixed|equal|random)[ -]effects?\b.*|heterogeneity.*|test for .*"
+    r"|(overall|pooled|summary|combined) .*(effect|estimate|result|model|total)s?"
+    r"|prediction interval|all (studies|trials)"
 )
+# A trial's acronym could be one of these.
+_PERHAPS_A_TRIAL = "totals?|overall|pooled|summary|combined|sum|all"
 _SIZES = ("treated_n", "control_n")
 _RESULTS = ("treated_mean", "control_mean")
 _COUNTS = ("treated_events", "control_events")
@@ -32,7 +34,14 @@ class Entry(NamedTuple):
 
 
 def has_summary_name(trial: str | None) -> bool:
-    return bool(_NAME.fullmatch(re.split(r" ?[(\[:,]", folded(trial))[0]))
+    return _is_named(trial, f"{_NO_TRIAL}|{_PERHAPS_A_TRIAL}")
+
+
+def _is_named(trial: str | None, pattern: str) -> bool:
+    """What follows a bracket or a colon does not count, unless it is a year."""
+    name, *rest = re.split(r" ?[(\[:,]", folded(trial), maxsplit=1)
+    is_dated = re.match(r" ?(19|20)\d\d\b", "".join(rest))
+    return bool(re.fullmatch(pattern, name)) and not is_dated
 
 
 def find_summaries(entries: Sequence[Entry]) -> set[int]:
@@ -42,7 +51,8 @@ def find_summaries(entries: Sequence[Entry]) -> set[int]:
     found = {
         position
         for position, entry in enumerate(entries)
-        if is_named[position] and not _is_too_small(entry, trials)
+        if is_named[position]
+        and (_is_named(entry.trial, _NO_TRIAL) or not _is_too_small(entry, trials))
     }
     forwards = list(range(len(entries)))
     for order in (forwards, forwards[::-1]):

@@ -90,6 +90,15 @@ CONTINUOUS = {
         "Placebo mean,Placebo SD,Placebo n analysed",
         "{t},200,{m1},{s1},{n1},200,{m0},{s0},{n0}",
     ),
+    "a follow-up too": (
+        "Study,Yoga mean,Yoga SD,Yoga n,Control mean,Control SD,Control n,Yoga follow-up mean,"
+        "Yoga follow-up SD,Control follow-up mean,Control follow-up SD",
+        MEANS + ",9,7,11,7",
+    ),
+    "long, beside other columns": (
+        "study,arm,mean,sd,n,Drug mean dose,Placebo responders",
+        "{t},drug,{m1},{s1},{n1},20,\n{t},placebo,{m0},{s0},{n0},,3",
+    ),
     "SD in brackets": (
         "Study,Treatment mean (SD),Treatment N,Control mean (SD),Control N",
         "{t},{m1} ({s1}),{n1},{m0}({s0}),{n0}",
@@ -221,6 +230,7 @@ def test_the_reading_of_each_column_is_shown(read):
         ("study,Yoga mean,Yoga SD,Yoga n,Walking mean,Walking SD,Walking n", MEANS),
         ("study,Intervention mean,Intervention spread,Intervention n,m2i,sd2i,n2i", MEANS),
         ("study,Mean,SD,N,Mean,SD,N", MEANS),
+        ("study,Mean,SD,N,Mean.1,SD.1,N.1", MEANS),
         (
             "study,bdi_m_int,bdi_sd_int,n_int,bdi_m_con,bdi_sd_con,n_con,ham_m_int,ham_sd_int,"
             "ham_m_con,ham_sd_con",
@@ -264,6 +274,36 @@ def test_the_flags_offered_for_a_missing_role_read_the_table(read, layout):
 def test_figures_that_cannot_be_what_their_column_says_are_refused(read, layout, keys, message):
     with pytest.raises(InputError, match=message):
         read(table(*layout), **keys)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        (
+            "Study,Drug median (IQR),Drug n,Placebo median (IQR),Placebo n",
+            "{t},{m1} ({s1}),{n1},{m0} ({s0}),{n0}",
+        ),
+        ("Study,Drug,Drug n,Placebo,Placebo n", "{t},{e1} ({p1}),{n1},{e0} ({p0}),{n0}"),
+        ("Study,Week 4 mean,Week 4 SD,Week 4 n,Week 8 mean,Week 8 SD,Week 8 n", MEANS),
+        ("Study,mean_t1,sd_t1,n_t1,mean_t2,sd_t2,n_t2", MEANS),
+    ],
+    ids=["medians", "counts with percentages", "weeks", "times"],
+)
+def test_what_only_looks_like_two_arms_means_is_not_read_as_them(read, layout):
+    with pytest.raises(InputError, match="--column"):
+        read(table(*layout))
+
+
+def test_a_declared_mean_brings_the_columns_of_its_own_outcome(read):
+    header = "study,bdi_m_int,bdi_sd_int,n_int,bdi_m_con,bdi_sd_con,n_con,m_int,sd_int,m_con,sd_con"
+    found = read(table(header, MEANS + ",1,2,3,4"), columns={"treated_mean": "bdi_m_int"})
+    assert figures(found) == figures(read(table(PLAIN, MEANS)))
+
+
+def test_units_and_subgroup_titles_are_counted_as_rows_without_figures(read):
+    text = table("study,arm,events,total\n,,(people),(people)\nAdults,,,", BINARY["long"][1])
+    found = read(text + "\nTotal,,211,720")
+    assert (len(found.contrasts), list(found.left_out_counts.values())) == (5, [2, 1])
 
 
 def test_merged_cells_hold_for_their_rows_but_not_as_an_arms_size(tmp_path, read):

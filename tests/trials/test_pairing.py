@@ -189,6 +189,26 @@ def test_position_does_not_decide_where_the_table_speaks_against_it(read, text, 
         read(text)
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"treated_arm": "t1", "control_arm": "t2"},
+        {"treated_mean": "mean1", "control_mean": "mean2"},
+    ],
+)
+def test_declaring_numbered_columns_does_not_make_position_decide(read, columns):
+    assert [c.control_n for c in read(NUMBERED, columns=columns).contrasts[:2]] == [41, 50]
+
+
+@pytest.mark.parametrize("stem", ["mean", "score"])
+def test_a_control_declared_in_the_first_place_stays_the_control(read, stem):
+    text = f"study,treat1,{stem}1,sd1,n1,treat2,{stem}2,sd2,n2\nA,placebo,15,7,41,drug,12,8,40"
+    columns = {"treated_mean": f"{stem}2", "treated_sd": "sd2", "treated_n": "n2"}
+    columns |= {"control_mean": f"{stem}1", "control_sd": "sd1", "control_n": "n1"}
+    (contrast,) = read(text, columns=columns).contrasts
+    assert (contrast.control_mean, contrast.control_n) == (15, 41)
+
+
 def test_position_decides_among_controls_of_many_names(read):
     text = "study,treat1,r1,n1,treat2,r2,n2\nA,CBT,3,20,waitlist,6,20\nB,IPT,4,30,leaflet,7,30"
     assert pairs(read(text)) == [("A", "CBT", "waitlist"), ("B", "IPT", "leaflet")]

@@ -1,6 +1,6 @@
 """Which sets of worded columns are a table's arms, and which of them is the control."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 
@@ -10,7 +10,13 @@ from refanchor_data.io.display import some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.trials.columns.free import column_flags, could_each_be
 from refanchor_data.trials.columns.names import is_control_name
-from refanchor_data.trials.columns.wording import ArmColumns, arm_columns, wording, words_of
+from refanchor_data.trials.columns.wording import (
+    OCCASIONS,
+    ArmColumns,
+    arm_columns,
+    wording,
+    words_of,
+)
 
 CONTINUOUS = ("mean", "sd", "se", "lower", "upper", "n", "baseline_mean", "baseline_sd")
 BINARY = ("events", "non_events", "n")
@@ -74,6 +80,24 @@ class ArmFinder:
                 slots[side] = max(partial, key=self._completeness)
         return WordedArms(slots, any(arm.side is None for arm in slots.values()))
 
+    def around(self, results: Mapping[str, str]) -> WordedArms:
+        """The arms whose results, by slot, are known to be in these columns."""
+        slots = {
+            slot: arm
+            for slot, column in results.items()
+            for arm in self._arms
+            if column in arm.columns.get(self._result, ())
+        }
+        if len(slots) == 1 == len(results) and "" not in slots:
+            ((slot, known),) = slots.items()
+            other = "control" if slot == "treated" else "treated"
+            alike = [arm for arm in self._arms if (arm.side, arm.rest) == (other, known.rest)]
+            slots |= dict(
+                zip([other], (it for it in alike if it.is_change == known.is_change), strict=False)
+            )
+        is_numbered = all(arm.number is not None and not arm.side for arm in slots.values())
+        return WordedArms(slots, is_numbered and len(slots) > 1)
+
     def one_a_row(self) -> WordedArms:
         """The columns of a long table."""
         sideless = [arm for arm in self._arms if arm.side is None and arm.number is None]
@@ -115,7 +139,12 @@ class ArmFinder:
         if wording(header).statistics:
             return header
         second = second_statistic(self._table, column)
-        return f"{header} {'events' if second == 'n' else 'mean'}" if second else header
+        if second == "n":
+            return f"{header} events"
+        # With whole numbers, `12 (24)` is as likely a count and its percentage.
+        pairs = filter(None, map(split_compound, self._table.cells(column))) if second else ()
+        is_mean = any(not pair.numbers[0].isdecimal() for pair in pairs)
+        return f"{header} mean" if is_mean else header
 
     def _preferred(self, arm: ArmColumns, statistic: str) -> list[str]:
         rivals = arm.columns.get(statistic, [])
@@ -143,7 +172,11 @@ class ArmFinder:
         if self.is_complete(arm) or self._result not in arm.columns:
             return arm
         second = second_statistic(self._table, arm.columns[self._result][0])
-        if second not in self._statistics or (second == "n") != (self._result == "events"):
+        if (
+            not second
+            or second not in self._statistics
+            or (second == "n") != (self._result == "events")
+        ):
             return arm
         return replace(arm, columns={second: arm.columns[self._result]} | arm.columns)
 
@@ -160,19 +193,44 @@ class ArmFinder:
             # Words that both sides share tell outcomes or times apart; others, further arms.
             first, control = (plain or pairs)[0]
             shared = {arm.rest for pair in pairs for arm in pair}
-            further = [arm for arm in (*treated, *controls) if arm.rest not in shared]
+            further = [
+                arm
+                for arm in (*treated, *controls)
+                if arm.rest not in shared and not OCCASIONS & (set(arm.rest) - set(control.rest))
+            ]
             return _slots(first, control, [arm for arm in further if self._is_like(arm, control)])
         if not controls:
             return None
-        control, notes = controls[0], ()
-        if not treated:
-            treated = [arm for arm in complete if arm.side is None and arm.rest != control.rest]
-            treated = [arm for arm in treated if self._is_like(arm, control)]
-            named = some_of([arm.columns[self._result][0] for arm in treated])
-            notes = (f"Read as treated, since another arm is the control: {named}.",)
+        others = treated or [
+            arm for arm in complete if arm.side is None and self._is_like(arm, controls[0])
+        ]
+        return self._against_named_control(others, controls, is_inferred=not treated)
+
+    def _against_named_control(
+        self, treated: list[ArmColumns], controls: list[ArmColumns], *, is_inferred: bool
+    ) -> WordedArms | None:
+        """For treated arms with names of their own, such as `Yoga` or `Drug 2`."""
+        by_topic = [
+            (control, arms)
+            for control in controls
+            if control.rest and (arms := [it for it in treated if set(control.rest) < set(it.rest)])
+        ]
+        if by_topic and all(control.rest for control in controls):
+            if len(by_topic) > 1:
+                self._ask_which([{"treated": arms[0], "control": it} for it, arms in by_topic])
+            controls, treated = [by_topic[0][0]], by_topic[0][1]
+        else:
+            topical = [arm for control, arms in by_topic for arm in (control, *arms)]
+            controls = [arm for arm in controls if arm not in topical]
+            treated = [arm for arm in treated if arm not in topical]
+        treated = [
+            arm for arm in treated if not (set(arm.rest) - set(controls[0].rest)) & OCCASIONS
+        ]
         if not treated:
             return None
-        return replace(_slots(treated[0], control, [*treated[1:], *controls[1:]]), notes=notes)
+        named = some_of([arm.columns[self._result][0] for arm in treated])
+        notes = (f"Read as treated, since another arm is the control: {named}.",) * is_inferred
+        return replace(_slots(treated[0], controls[0], [*treated[1:], *controls[1:]]), notes=notes)
 
     def _by_number(self, complete: list[ArmColumns]) -> WordedArms | None:
         topics: dict[tuple[str, ...], list[ArmColumns]] = {}
@@ -181,6 +239,13 @@ class ArmFinder:
             if arm.number is not None and arm.side != "control" and not is_time:
                 topics.setdefault(arm.topic, []).append(arm)
         sets = [sorted(arms, key=_position) for arms in topics.values() if len(arms) > 1]
+        # Weeks 4 and 8 are numbered too, but arms count up from 0 or 1.
+        sets = [
+            arms
+            for arms in sets
+            if max(arm.number or 0 for arm in arms) <= len(arms)
+            and not OCCASIONS & set(arms[0].topic)
+        ]
         sets = [arms for arms in sets if not arms[0].topic] or sets
         if len(sets) > 1:
             self._ask_which([{"treated": arms[0], "control": arms[1]} for arms in sets])

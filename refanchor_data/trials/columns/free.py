@@ -46,7 +46,11 @@ def declared_roles(spec: TableSpec) -> dict[str, str]:
 
 
 class FreeColumns:
-    """The columns that have no declared role and are not ignored."""
+    """The columns that have no declared role and are not ignored.
+
+    `headers` gives each one's header, with the heading above it where that belongs to it.
+    `all_headers` includes the declared columns.
+    """
 
     def __init__(self, table: SourceTable, spec: TableSpec) -> None:
         header = table.header
@@ -56,9 +60,10 @@ class FreeColumns:
         ignored = {folded_name(name) for name in spec.columns.ignore}
         self.place = table.place
         self.headers: dict[str, str] = {}
+        self.all_headers: dict[str, str] = {}
         self._by_name: dict[str, list[str]] = {}
         for position, (name, full) in enumerate(zip(header.names, header.full_names, strict=True)):
-            if not name or position in taken or ignored & {folded_name(name), folded_name(full)}:
+            if not name or ignored & {folded_name(name), folded_name(full)}:
                 continue
             column = header.reference(position)
             said = wording(full)
@@ -66,8 +71,10 @@ class FreeColumns:
             is_spanned = bool(
                 wording(name).statistics and (said.side or said.stage or column != name)
             )
-            self.headers[column] = full if is_spanned else name
-            self._by_name.setdefault(folded_name(self.headers[column]), []).append(column)
+            text = self.all_headers[column] = full if is_spanned else name
+            if position not in taken:
+                self.headers[column] = text
+                self._by_name.setdefault(folded_name(text), []).append(column)
 
     def named(self, wanted: Sequence[str]) -> list[str]:
         """An exact spelling wins, so that `N` and `n` can be two columns."""

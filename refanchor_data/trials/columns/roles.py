@@ -127,7 +127,7 @@ class _RoleFinder:
             columns={role: columns[role] for role in sorted(columns, key=_role_order)},
             is_binary=arms.is_binary,
             measure=spec.measure or self._measure(form, arms, columns),
-            slots={"": None} if arms.is_long else self._slots(arms),
+            slots=self._slots(form, arms),
             are_changes=is_worded and any(arm.is_change for arm in arms.worded.slots.values()),
         )
 
@@ -137,9 +137,9 @@ class _RoleFinder:
         kinds = self._kinds(has_effects)
         readings: list[_Arms] = []
         for is_long in self._layouts():
-            if any(arms.results for arms in readings):
+            if any(len(arms.results) > 1 for arms in readings):
                 break
-            if is_long and not has_effects:
+            if is_long and readings:
                 self._refuse_unlabelled_arms()
             for is_binary in kinds:
                 arms = self._arms(is_binary, is_long)
@@ -147,8 +147,6 @@ class _RoleFinder:
                 is_enough = not arms.absent or (has_effects and not is_long)
                 if is_enough and self._is_filled(arms):
                     return arms
-        if has_effects:
-            readings = [arms for arms in readings if not arms.is_long] or readings
         return max(readings, key=lambda arms: (not arms.absent, len(arms.results)))
 
     def _refuse_unlabelled_arms(self) -> None:
@@ -157,9 +155,11 @@ class _RoleFinder:
             return
         columns: dict[str, list[str]] = {}
         for column, header in self._free.headers.items():
-            if "#" in column and len(said := wording(header).statistics) == 1:
-                columns.setdefault(said[0], []).append(column)
-        if "n" in columns and all(len(each) == 2 for each in columns.values()):
+            said = wording(header)
+            # pandas turns a second Mean into Mean.1.
+            if said.side is None and said.rest in ((), ("1",)) and len(said.statistics) == 1:
+                columns.setdefault(said.statistics[0], []).append(column)
+        if len(columns) > 1 and "n" in columns and all(len(each) == 2 for each in columns.values()):
             roles = {
                 role_of(side, it): columns[it][at]
                 for at, side in enumerate(_SIDES)
@@ -189,7 +189,18 @@ class _RoleFinder:
             return [self._spec.form == "long"]
         if any(role.startswith(("effect", *_SIDES)) for role in self._declared):
             return [False]
-        return [True] if self._declared.keys() & _LONG_ONLY else [False, True]
+        has = {
+            role
+            for role, others in (names.ONE_ARM | names.TWO_ARMS).items()
+            if self._free.named([role, *others])
+        }
+        if self._declared.keys() & _LONG_ONLY:
+            return [True]
+        if has & {"treated_mean", "control_mean"}:
+            return [False]
+        if has >= {"arm", "mean", "sd", "n"}:
+            return [True]
+        return [False] if self._has_effects else [False, True]
 
     def _is_filled(self, arms: _Arms) -> bool:
         """RevMan exports columns for events and for means, and pads the unused ones with zeros."""
@@ -198,7 +209,7 @@ class _RoleFinder:
 
     def _arms(self, is_binary: bool, is_long: bool) -> _Arms:
         declared, slots = self._declared, [""] if is_long else _SIDES
-        finder = ArmFinder(self._table, self._free.headers, is_binary=is_binary)
+        finder = ArmFinder(self._table, self._free.all_headers, is_binary=is_binary)
         known = names.ONE_ARM if is_long else names.TWO_ARMS
         if is_binary:
             known = {role: others for role, others in known.items() if role.endswith("arm")}
@@ -211,18 +222,17 @@ class _RoleFinder:
             }
         columns = declared | self._free.for_roles(known, declared)
         is_whole = not lacking(columns, slots, is_binary)
-        result = "events" if is_binary else "mean"
-        worded, found = WordedArms(), {}
-        if not (is_whole and all(role_of(slot, result) in declared for slot in slots)):
-            try:
-                worded = finder.one_a_row() if is_long else finder.side_by_side()
-                found = finder.columns(worded, list(columns))
-            except InputError:
-                # Doubts about wording matter only where nothing else gives the effects.
-                if not (is_whole or self._has_effects):
-                    raise
-        if not self._agrees(worded, columns, result):
+        try:
+            worded = self._worded(finder, columns, slots, "events" if is_binary else "mean")
+            # A declared result takes its own SD and name along, even from the other arm's place.
+            is_led = any(role.endswith(("_mean", "_events")) for role in declared)
+            found = finder.columns(worded, list(declared if is_led else columns))
+        except InputError:
+            # Doubts about wording matter only where nothing else gives the effects.
+            if not (is_whole or self._has_effects):
+                raise
             worded, found = WordedArms(), {}
+        found = {role: column for role, column in found.items() if column in self._free.headers}
         if not is_binary and self._is_settled_by_names(columns, is_whole):
             found = {role: column for role, column in found.items() if "baseline" not in role}
             found, worded = (found, worded) if is_whole else ({}, WordedArms())
@@ -232,7 +242,10 @@ class _RoleFinder:
         if is_long and (further := self._free.named(names.FURTHER_ARM)):
             columns.setdefault("arm", further[0])
         if is_binary and not is_long and "control_events" not in columns:
-            risk = {"control_mean": ("control_risk",), "treated_mean": ("treated_risk",)}
+            risk: names.Names = {
+                "control_mean": ("control_risk",),
+                "treated_mean": ("treated_risk",),
+            }
             if self._spec.measure or self._effect_finder.names_a_ratio():
                 columns |= self._free.for_roles(risk, columns)
         return _Arms(columns, worded, finder, is_binary, is_long)
@@ -248,13 +261,22 @@ class _RoleFinder:
         has_level = columns.keys() >= {"control_mean", "control_n"}
         return has_level and self._has_effects
 
-    def _agrees(self, worded: WordedArms, columns: Mapping[str, str], result: str) -> bool:
-        """Whether the wording found the same results as the known names, where both found one."""
-        return all(
-            column in arm.columns[result] or role_of(slot, result) in self._declared
-            for slot, arm in worded.slots.items()
-            if (column := columns.get(role_of(slot, result))) and result in arm.columns
-        )
+    def _worded(
+        self, finder: ArmFinder, columns: Mapping[str, str], slots: Sequence[str], result: str
+    ) -> WordedArms:
+        """The arms by their wording, held to the results that were declared or known by name."""
+        header, roles = self._table.header, {slot: role_of(slot, result) for slot in slots}
+        known = {
+            slot: header.reference(header.position(columns[role]))
+            for slot, role in roles.items()
+            if role in columns
+        }
+        if not self._declared.keys() & roles.values():
+            worded = finder.one_a_row() if "" in slots else finder.side_by_side()
+            held = {slot: arm.columns.get(result, ()) for slot, arm in worded.slots.items()}
+            if all(column in held.get(slot, ()) for slot, column in known.items()):
+                return worded
+        return finder.around(known)
 
     def _wanted(
         self, found: Mapping[str, str], columns: Mapping[str, str], is_long: bool
@@ -323,21 +345,21 @@ class _RoleFinder:
             return "log_or" if arms.is_binary else "smd"
         return self._effect_finder.stated_measure(columns["effect"])
 
-    def _slots(self, arms: _Arms) -> dict[str, Side | None]:
-        result = arms.columns.get("control_events" if arms.is_binary else "control_mean")
-        label = result or arms.columns.get("control_arm")
-        said = (
-            wording(self._table.header.full_names[self._table.header.position(label)])
-            if label
-            else None
-        )
-        is_numbered = said and said.side != "control" and any(map(str.isdecimal, said.rest))
+    def _slots(self, form: Form, arms: _Arms) -> dict[str, Side | None]:
+        if form == "long":
+            return {"": None}
         slots: dict[str, Side | None] = {side: side for side in _SIDES}
-        slots |= {
-            slot: arm.side or "treated"
-            for slot, arm in arms.worded.slots.items()
-            if slot not in slots
-        }
+        for slot, arm in arms.worded.slots.items() if form == "wide" else ():
+            slots.setdefault(slot, arm.side or "treated")
+        result = "control_events" if arms.is_binary else "control_mean"
+        header = self._table.header
+        said = [
+            wording(header.full_names[header.position(arms.columns[role])])
+            for role in (result, "control_arm")
+            if role in arms.columns
+        ]
+        numbers = {next(filter(str.isdecimal, each.rest), None) for each in said}
+        is_numbered = len(numbers) == 1 and None not in numbers and said[0].side != "control"
         return dict.fromkeys(slots) if is_numbered else slots
 
     def _refuse_other_forms_keys(self, form: Form, columns: Mapping[str, str]) -> None:
@@ -365,6 +387,7 @@ class _RoleFinder:
     def _missing(
         self, form: Form, arms: _Arms, columns: Mapping[str, str], absent: list[str]
     ) -> InputError:
+        self._refuse_unlabelled_arms()
         other = self._spec.measure and self._arms(not arms.is_binary, arms.is_long)
         if other and not other.absent:
             held, fitting = (
@@ -382,13 +405,17 @@ class _RoleFinder:
             numeric = [c for c in self._free.headers if holds_numbers(self._table, c)]
             if len(numeric) >= 6 and not columns.keys() & set(EFFECT_ROLES):
                 form, absent = "wide", arms.absent
-        read = dict.fromkeys(["trial"][: len(self._trial)], " + ".join(self._trial)) | columns
+        read = dict.fromkeys(["trial"][: len(self._trial)], " + ".join(self._trial)) | dict(columns)
         return missing_roles(self._table, self._spec, form, read, absent)
 
     def _note_assumptions(self, form: Form, arms: _Arms, columns: Mapping[str, str]) -> None:
         """What recognizing a name took for granted, and columns that were nearly recognized."""
         notes = self._table.notes
         notes.extend(arms.worded.notes)
+        for role, column in columns.items():
+            is_shared = list(columns.values()).count(column) > 1 and role not in self._declared
+            if is_shared and role[-2:] in {"sd", "se"} - set(wording(column).statistics):
+                notes.append(f"The second number in column {column} was read as `{role}`.")
         if folded_name(columns.get("total_n")) == "n" and "total_n" not in self._declared:
             notes.append(f"Column {columns['total_n']} was read as the size of both arms together.")
         if form == "wide":

@@ -33,6 +33,7 @@ _STATISTICS = _meaning(
     lower="lower low lo ll lcl lci lb cilb start",
     upper="upper high hi ul ucl uci ub ciub end",
     interval="ci",
+    median="median medians mdn iqr range quartile quartiles",
 )
 _SIDES = _meaning(
     treated="treated treatment treat trt tx intervention intervent interv int experimental "
@@ -49,6 +50,12 @@ _STAGES = _meaning(
 _FILLERS = frozenset(
     {"group", "grp", "gp", "g", "arm", "of", "the", "in", "with", "for", "and", "at", "from", "per"}
     | {"score", "value", "outcome", "result", "limit", "bound", "analysed", "analyzed"}
+)
+# These tell apart the results of the same people.
+OCCASIONS = frozenset(
+    {"time", "timepoint", "timing", "week", "weeks", "wk", "wks", "month", "months", "day", "days"}
+    | {"visit", "follow", "followup", "fu", "wave", "assessment", "outcome", "outcomes"}
+    | {"endpoint", "measure", "measurement", "analysis"}
 )
 _UNITS = frozenset({"mmhg", "kg", "mg", "mm", "cm", "ml", "points", "min", "minutes", "days"})
 # Words that do not tell one set of columns from another, unless a table has both.
@@ -235,6 +242,8 @@ def _statistics(found: list[str], header: str) -> tuple[str, ...]:
     """Two statistics share a column in `Mean (SD)` and `Events/Total`, but not in `SD of mean`."""
     kinds = set(found)
     is_pair = bool(re.search(r"[(\[±/,]|\+-", header))
+    if "median" in kinds:
+        return ("median",)
     if limit := kinds & {"lower", "upper"}:
         return ("lower", "upper") if len(limit) == 2 else tuple(limit)
     for spread in ("interval", "sd", "se", "variance"):
