@@ -45,7 +45,7 @@ from estimation.estimators.robust.target import FEWEST_LEVELS, Levels, trial_lev
 from estimation.estimators.robust.trials import Trials
 from estimation.results import Check, Posterior, Recovery
 from estimation.sample import keep_rows
-from estimation.verdicts import Claim, counted, not_testable
+from estimation.verdicts import Claim, counted, not_testable, shown
 
 _FEWEST_TRIALS = 5
 # Below this many trials the prior matters whatever `prior_share` says: it sets the spread.
@@ -378,6 +378,15 @@ class _RobustFit(Fitted):
             warnings.append(
                 f"With only {len(trials)} trials, the prior does much of the work, above all on "
                 "how far the true effects vary."
+            )
+        published, by_contrast = ~trials.recovered, self._problem.request.uncorrected().naive
+        by_trial = dersimonian_laird(trials.effect[published], trials.se[published])
+        if by_contrast and abs(by_trial.estimate - by_contrast.estimate) > by_trial.se / 2:
+            warnings.append(
+                f"The published effects pool to {shown(by_trial.estimate)} as the robust model "
+                f"reads them, and to {shown(by_contrast.estimate)} as they stand. It counts a "
+                "trial once however many contrasts it has, and corrects ratios of few events, so "
+                "the correction for selection starts from the first figure."
             )
         if levels and (unknown := int((~levels.known).sum())):
             warnings.append(

@@ -20,9 +20,9 @@ from estimation.settings import Specification
 
 FEWEST_LEVELS = 5
 # Trials of like precision share their sampling variances, so a sweep costs the same at any size.
-_BINS = 10
+_BINS = 20
 _SWEEPS = 40
-_BLOCK = 2400
+_BLOCK = 1200
 # The log of the true levels' SD, over that of the observed ones.
 _LOG_SD_PRIOR = (-0.2, 0.8)
 # The line may bend: its slope away from the trials errs by this many SDs of effect per SD of level.

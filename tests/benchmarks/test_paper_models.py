@@ -1,16 +1,13 @@
-"""The validation page is what the stored figures give, and they are what the code gives."""
-
-from dataclasses import replace
+"""The paper models' page is what the stored figures give, and they are what the code gives."""
 
 import pytest
 
-from benchmarks.validation import figures
-from benchmarks.validation.applications import Applications
-from benchmarks.validation.page import PAGE, render
-from benchmarks.validation.protocol import REPLICATES, study_of
-from benchmarks.validation.simulations import SLICE, Simulations
-from benchmarks.validation.targets import targets
-from estimation.simulation.catalogue import MAIN_SCENARIOS, SCENARIOS
+from benchmarks.paper_models import figures
+from benchmarks.paper_models.applications import Applications
+from benchmarks.paper_models.page import PAGE, render
+from benchmarks.paper_models.protocol import REPLICATES, SCENARIOS, study_of
+from benchmarks.paper_models.simulations import SLICE, Simulations
+from estimation.simulation.catalogue import MAIN_SCENARIOS
 from estimation.simulation.study import FITS
 
 STORED = figures.load(Simulations)
@@ -35,10 +32,3 @@ def test_the_first_replicates_come_out_as_stored(scenario):
             assert attempt.estimate == pytest.approx(stored[method].estimate, abs=1e-3), method
             tolerance = 5e-3 if method in FITS else 1e-3
             assert attempt.interval == pytest.approx(stored[method].interval, abs=tolerance), method
-
-
-def test_a_target_that_is_not_reached_is_marked_missed():
-    strong = STORED.summaries["strong"]
-    biased = strong.methods | {"joint": strong.methods["random_dl"]}
-    judged = targets(STORED.summaries | {"strong": replace(strong, methods=biased)})
-    assert [each.met for each in judged if each[:2] == ("strong", "joint")] == [False] * 3

@@ -3,9 +3,10 @@
 from math import sqrt
 from typing import NamedTuple
 
-from benchmarks.validation.cells import label, plain, signed
-from benchmarks.validation.reasons import reason_for
-from benchmarks.validation.targets import Summaries
+from benchmarks.paper_models.targets import Summaries
+
+from benchmarks.paper_models.cells import label, plain, signed
+from benchmarks.paper_models.reasons import reason_for
 from estimation.simulation.performance import Performance
 from refanchor_data.io.display import Table
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from benchmarks.validation.applications import Application, Applications
-from benchmarks.validation.cells import bias_and_rmse, label, plain, span, with_interval
+from benchmarks.paper_models.applications import Application, Applications
+from benchmarks.paper_models.cells import bias_and_rmse, label, plain, span, with_interval
 from refanchor_data.io.display import Table, markdown_text
 
 

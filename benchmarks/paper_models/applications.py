@@ -1,17 +1,18 @@
-"""The example projects, analysed as a user would, with a matched simulation of some."""
+"""The example projects, analysed with the `paper` model, with a matched simulation of some."""
 
 import tempfile
 from pathlib import Path
 
 from pydantic import BaseModel
 
-from benchmarks.validation.protocol import MATCHED, QUICK_DRAWS, REPLICATES, SEED
+from benchmarks.paper_models.protocol import MATCHED, QUICK_DRAWS, REPLICATES, SEED
 from estimation.data import Interval
 from estimation.simulation.study import Summary, summarize
 from refanchor_data.analyses.result import Result
-from refanchor_data.analyses.run import run_analysis
-from refanchor_data.report.answer import curve_named, extremes
-from refanchor_data.report.units import STANDARDIZED
+from refanchor_data.analyses.run import compute_result
+from refanchor_data.anchors.build import update_anchor
+from refanchor_data.project.analysis import Overrides
+from refanchor_data.report.view import curve_named, view_of
 from refanchor_data.scaffold import create_project
 from refanchor_data.simulation.plan import Choices, result_plan
 from refanchor_data.simulation.run import Execution, run_study, terminal_progress
@@ -50,8 +51,11 @@ def run_applications(execution: Execution) -> Applications:
     for example in EXAMPLES:
         with tempfile.TemporaryDirectory() as folder:
             project = create_project(Path(folder), example)
-            for name in project.spec.analyses:
-                result = run_analysis(project, name)
+            for name, spec in project.spec.analyses.items():
+                if spec.anchor is None:
+                    continue
+                update_anchor(spec.anchor.name, project)
+                result = compute_result(project, name, Overrides(model="paper"))
                 analyses[name] = figures_of(result)
                 if name in MATCHED:
                     matched[name] = _matched_simulation(result, execution)
@@ -74,7 +78,7 @@ def figures_of(result: Result) -> Application:
         rate=calibration.rate if calibration else None,
         rate_source=calibration.source if calibration else None,
         rate_range=rate_range,
-        over_rates=extremes(curve, STANDARDIZED) if curve else None,
+        over_rates=view_of(result).extremes(curve) if curve else None,
         benchmark=holdout.benchmark.estimate if holdout else None,
         comparators={name: each.estimate for name, each in result.comparators.items()},
     )

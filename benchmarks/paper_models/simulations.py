@@ -5,9 +5,9 @@ from importlib.metadata import version
 
 from pydantic import BaseModel
 
-from benchmarks.validation.protocol import REPLICATES, study_of
-from estimation.simulation.catalogue import MAIN_SCENARIOS, SCENARIOS
-from estimation.simulation.performance import Attempt
+from benchmarks.paper_models.protocol import REPLICATES, SCENARIOS, study_of
+from estimation.estimators.interface import Attempt
+from estimation.simulation.catalogue import MAIN_SCENARIOS
 from estimation.simulation.study import Summary, summarize
 from refanchor_data.simulation.run import Execution, run_study, terminal_progress
 

@@ -1,8 +1,12 @@
 """What is run on each scenario. The seed is the command's default, and was never chosen."""
 
-from estimation.simulation.catalogue import FAMILIES, MAIN_SCENARIOS, SCENARIOS
+from estimation.simulation import catalogue
+from estimation.simulation.catalogue import MAIN_SCENARIOS
 from estimation.simulation.study import FITS, Study, expand
 
+# The paper has only standardized mean differences.
+FAMILIES = {name: family for name, family in catalogue.FAMILIES.items() if name != "measures"}
+SCENARIOS = {name: each for family in FAMILIES.values() for name, each in family.scenarios.items()}
 SEED = 0
 REPLICATES = 1000
 MATCHED = ("antidepressants", "bdi2")

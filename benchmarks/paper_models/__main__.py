@@ -1,13 +1,13 @@
-"""Run the validation study and write docs/validation.md."""
+"""Validate the paper's three models, and write this folder's README.md."""
 
 import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.validation import figures
-from benchmarks.validation.applications import Applications, run_applications
-from benchmarks.validation.page import PAGE, render
-from benchmarks.validation.simulations import Simulations, run_simulations
+from benchmarks.paper_models import figures
+from benchmarks.paper_models.applications import Applications, run_applications
+from benchmarks.paper_models.page import PAGE, render
+from benchmarks.paper_models.simulations import Simulations, run_simulations
 from refanchor_data.errors import InputError, RunError
 from refanchor_data.io.files import write_text
 from refanchor_data.project.folders import Folders
@@ -17,7 +17,7 @@ _REPOSITORY = Folders(Path(__file__).parents[2])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.validation", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper_models", description=__doc__)
     parser.add_argument(
         "--only",
         choices=("applications", "simulations", "page"),

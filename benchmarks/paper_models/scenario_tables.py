@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from benchmarks.validation.cells import bias_and_rmse, label, plain, signed, span
-from benchmarks.validation.targets import Summaries
+from benchmarks.paper_models.targets import Summaries
+
+from benchmarks.paper_models.cells import bias_and_rmse, label, plain, signed, span
 from estimation.simulation.catalogue import MAIN_SCENARIOS
 from estimation.simulation.performance import Performance
 from estimation.simulation.scenario import Publication, Steps

@@ -4,21 +4,19 @@ from pathlib import Path
 
 import jinja2
 
-from benchmarks.validation import (
+from benchmarks.paper_models import (
     cells,
     paper_applications,
     paper_simulations,
     protocol,
     scenario_tables,
-    targets,
 )
-from benchmarks.validation.applications import Applications
-from benchmarks.validation.simulations import Simulations
-from estimation.simulation.catalogue import FAMILIES
+from benchmarks.paper_models.applications import Applications
+from benchmarks.paper_models.simulations import Simulations
 from refanchor_data.io.display import Table
 
 _FOLDER = Path(__file__).parent
-PAGE = _FOLDER.parents[1] / "docs" / "validation.md"
+PAGE = _FOLDER / "README.md"
 
 
 def render(simulations: Simulations, applications: Applications) -> str:
@@ -37,10 +35,9 @@ def render(simulations: Simulations, applications: Applications) -> str:
         summaries=summaries,
         of=lambda scenario, method="paper": summaries[scenario].methods[method],
         applications=applications,
-        targets_table=targets.targets_table(targets.targets(summaries)),
         against_paper=against_paper,
         reasons=reasons,
-        families=FAMILIES,
+        families=protocol.FAMILIES,
         protocol=protocol,
         cells=cells,
         tables=scenario_tables,

@@ -1,0 +1,1 @@
+"""The paper's three models on its simulations and applications, beside its own figures."""
