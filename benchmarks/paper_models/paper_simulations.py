@@ -3,10 +3,9 @@
 from math import sqrt
 from typing import NamedTuple
 
-from benchmarks.paper_models.targets import Summaries
-
 from benchmarks.paper_models.cells import label, plain, signed
 from benchmarks.paper_models.reasons import reason_for
+from benchmarks.paper_models.simulations import Summaries
 from estimation.simulation.performance import Performance
 from refanchor_data.io.display import Table
 

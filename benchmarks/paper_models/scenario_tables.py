@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from benchmarks.paper_models.targets import Summaries
-
 from benchmarks.paper_models.cells import bias_and_rmse, label, plain, signed, span
+from benchmarks.paper_models.simulations import Summaries
 from estimation.simulation.catalogue import MAIN_SCENARIOS
 from estimation.simulation.performance import Performance
 from estimation.simulation.scenario import Publication, Steps

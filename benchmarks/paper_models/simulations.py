@@ -1,6 +1,7 @@
 """Runs the protocol, and keeps the figures from which the page is written."""
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 
 from pydantic import BaseModel
@@ -12,6 +13,7 @@ from estimation.simulation.study import Summary, summarize
 from refanchor_data.simulation.run import Execution, run_study, terminal_progress
 
 SLICE = 3
+Summaries = Mapping[str, Summary]
 
 
 class Simulations(BaseModel):

@@ -81,9 +81,8 @@ def test_nodes_stand_for_a_thousand_trials(family, robust):
     exact = (process.log_published(rows) - np.log(mean_weight)).sum(axis=0)
     exact += evidence.count.likelihood.log(kept, evidence.prior.full[family])
     # The error grows with the distance from the posterior, where it does not matter.
-    assert (
-        abs(evidence.likelihood(family, points)[0] - exact) < 0.05 + (exact.max() - exact) / 500
-    ).all()
+    error = abs(evidence.likelihood(family, points)[0] - exact)
+    assert (error < 0.05 + (exact.max() - exact) / 500).all()
 
 
 @pytest.mark.parametrize("family", ["smooth", "steps"])
