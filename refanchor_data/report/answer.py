@@ -13,6 +13,7 @@ from refanchor_data.report.inputs import (
     count_statement,
     evidence,
     is_assumed,
+    outcome_name,
     target_population,
     zero_cells,
 )
@@ -211,7 +212,8 @@ def what_would_change(result: Result, view: View) -> str:
 
 
 def _lead(result: Result, view: View) -> str:
-    effect, outcome = view.lead, result.literature.outcome.name
+    effect, name = view.lead, outcome_name(result)
+    outcome = f" on {name}" if name else ""
     if effect is None:
         if points := across_rates(result):
             return _lead_without_count(points, view, outcome)
@@ -226,8 +228,8 @@ def _lead(result: Result, view: View) -> str:
         opening += f", assuming that {percent(result.calibration.rate)} of trials are published"
     amounts = listed(effect.in_prose(scale) for scale in view.conversions or [view.scale])
     if effect.estimate < 0:
-        return f"{opening}, the estimated effect on {outcome} is {amounts}, in favour of control."
-    return f"{opening}, the estimated benefit on {outcome} is {amounts}."
+        return f"{opening}, the estimated effect{outcome} is {amounts}, in favour of control."
+    return f"{opening}, the estimated benefit{outcome} is {amounts}."
 
 
 def _lead_without_count(points: list[CurvePoint], view: View, outcome: str) -> str:
@@ -236,7 +238,7 @@ def _lead_without_count(points: list[CurvePoint], view: View, outcome: str) -> s
         for point in (points[0], points[-1])
     )
     return (
-        f"The effect on {outcome} over all trials depends on how many are missing: {most} of "
+        f"The effect{outcome} over all trials depends on how many are missing: {most} of "
         f"them are included, and {fewest} are."
     )
 
@@ -272,9 +274,11 @@ def _published(result: Result, view: View) -> str:
 
 
 def _direction(result: Result, view: View) -> str:
-    better = result.literature.outcome.better
+    # A table of benefit-signed effects says nothing of its outcome's own direction.
+    is_signed = result.literature.form == "contrasts" and outcome_name(result) is None
+    better = None if is_signed and view.scale.factor > 0 else result.literature.outcome.better
     if isinstance(view.scale, RatioScale):
-        events = {"lower": ": fewer events", "higher": ": more events"}.get(better, "")
+        events = f": {'fewer' if better == 'lower' else 'more'} events" if better else ""
         return f"A ratio {view.scale.benefit_side} 1 favours treatment{events}."
     return "A positive effect is benefit" + (f": a {better} outcome." if better else ".")
 

@@ -34,6 +34,8 @@ _NUMERATORS = {
     "extended": "posted results, a linked result publication, or evidence from other sources",
 }
 _MOST_DRUGS_NAMED = 6
+# What `refanchor analyse` calls an outcome that the user did not name.
+_STAND_INS = ("Outcome", "Benefit")
 
 
 def published_rows(result: Result) -> tuple[Contrast, ...]:
@@ -44,6 +46,12 @@ def published_rows(result: Result) -> tuple[Contrast, ...]:
 def recovered_rows(result: Result) -> tuple[Contrast, ...]:
     """Return the fitted contrasts of unpublished trials that posted their results."""
     return result.calibration.recovered if result.calibration else ()
+
+
+def outcome_name(result: Result) -> str | None:
+    """Return the outcome's name, or None where it has only a stand-in."""
+    name = result.literature.outcome.name
+    return None if name in _STAND_INS else name
 
 
 def evidence(result: Result) -> str:
@@ -74,7 +82,7 @@ def rate_label(result: Result) -> str:
     rate = result.calibration
     if rate is None:
         return "none"
-    return f"{percent(rate.rate)}, {rate.source}{' and adjusted' if rate.adjusted else ''}"
+    return f"{percent(rate.rate)}, {rate.source}{' and adjusted' if rate.adjusted and not rate.ledger else ''}"
 
 
 def count_statement(result: Result) -> str:
@@ -83,8 +91,8 @@ def count_statement(result: Result) -> str:
     if rate is None:
         return "The completed trials were not counted, so it is not known how many are missing."
     counts = f"{rate.retrievable:,} of {rate.registered:,}"
-    share = percent(rate.retrievable / rate.registered)
-    about = "about " if rate.ledger and rate.ledger.undecided else ""
+    share = percent(rate.rate if rate.ledger else rate.retrievable / rate.registered)
+    about = "about " if rate.ledger and rate.rate_range else ""
     return {
         "assumed": f"It is assumed, not measured, that {share} of completed trials are "
         f"included ({counts}).",
@@ -170,9 +178,9 @@ def conversion_text(result: Result, scale: Scale) -> str:
 
 def key_facts(result: Result) -> dict[str, str]:
     """Return the analysis's inputs by name, a line each."""
-    outcome = result.literature.outcome
     facts = {
-        "Outcome": f"{outcome.name}, as the {MEASURES[result.analysis.measure].label}",
+        "Outcome": outcome_name(result) or "not named",
+        "Measure": MEASURES[result.analysis.measure].label,
         "Trials": evidence(result),
     }
     if result.holdout:

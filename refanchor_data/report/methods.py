@@ -11,6 +11,7 @@ from refanchor_data.report.inputs import (
     count_source,
     count_statement,
     evidence,
+    outcome_name,
     target_population,
     zero_cells,
 )
@@ -90,9 +91,9 @@ def _data(result: Result) -> str:
         shown = f"reported as the {scale.unit} of treatment against control"
     citation = literature.source.citation
     return joined(
-        f"We analysed {evidence(result)} by {method} (Dan, Nakano and Hoshino). The outcome was "
-        f"{literature.outcome.name}, and the effect measure the "
-        f"{MEASURES[result.analysis.measure].label}, {shown}.",
+        f"We analysed {evidence(result)} by {method} (Dan, Nakano and Hoshino).",
+        f"The outcome was {name}." if (name := outcome_name(result)) else None,
+        f"The effect measure was the {MEASURES[result.analysis.measure].label}, {shown}.",
         zero_cells(result),
         f"Source of the trial data: {sentence(citation)}" if citation else None,
     )

@@ -7,6 +7,7 @@ from typing import get_args
 import pytest
 
 from estimation.results import Importance, PooledEffect, Recovery, Refusal
+from refanchor_data.analyses.result import Result
 from refanchor_data.report.answer import answer, headline, key_warnings
 from refanchor_data.report.view import curve_named, view_of, view_of_fit
 
@@ -164,6 +165,13 @@ def test_a_binary_result_gives_the_stored_ratio_risk_difference_and_nnt(analysed
     assert f"300 per 1,000 over 8 weeks, treatment gives {-risk.per_1000:.0f} fewer events" in text
     assert f"is {math.ceil(risk.nnt)} to benefit" in text
     assert view_of_fit(result.analysis).scale == view_of(result).scale
+
+
+def test_an_outcome_that_nobody_named_gets_no_name_and_no_direction(analysed):
+    text = analysed("five").model_dump_json().replace("Symptom score", "Benefit")
+    result = Result.model_validate_json(text)
+    assert "the estimated benefit is 0." in headline(result)
+    assert reply(result, PUBLISHED).endswith("A positive effect is benefit.")
 
 
 def test_a_mean_difference_is_never_converted(analysed):
