@@ -82,7 +82,8 @@ def rate_label(result: Result) -> str:
     rate = result.calibration
     if rate is None:
         return "none"
-    return f"{percent(rate.rate)}, {rate.source}{' and adjusted' if rate.adjusted and not rate.ledger else ''}"
+    is_adjusted = rate.adjusted and not rate.ledger
+    return f"{percent(rate.rate)}, {rate.source}{' and adjusted' if is_adjusted else ''}"
 
 
 def count_statement(result: Result) -> str:

@@ -96,8 +96,8 @@ def _holdout(result: Result, view: View) -> Iterator[Block]:
     if held is None or naive is None:
         return
     text = (
-        f"The table's {counted(held.unpublished.k, 'unpublished contrast')} were kept out of the "
-        f"fit. They average {scale.in_prose(held.unpublished.estimate)}, and with them the average "
+        f"The table's {counted(held.unpublished.k, 'unpublished contrast')} were held out as a "
+        f"test. They average {scale.in_prose(held.unpublished.estimate)}, and with them the average "
         f"of all trials is {scale.in_prose(held.benchmark.estimate)}."
     )
     if view.benchmarked and held.interval_holds_benchmark is not None:

@@ -141,10 +141,14 @@ def view_of_fit(
     is_reweighted = bool(fit.decomposition and fit.decomposition.reweighting)
     corrects_selection = bool(fit.posterior) or (has_selection and not is_reweighted)
     all_trials, target = _corrected(fit, corrects_selection)
-    # The paper's models give the effect over all trials only at an anchor made of those trials.
-    is_internal = anchor is not None and anchor.pooled_by is not None
-    benchmarked = all_trials if fit.posterior or not target else target if is_internal else None
-    before = fit.recovery.before if fit.recovery else None
+    before = _posterior(
+        "Without recovered trials", fit.recovery.before if fit.recovery else None, fit
+    )
+    # Recovered trials may be among those held out, so the fit without them is the one tested.
+    benchmarked = before or all_trials
+    if target and not fit.posterior:
+        # The paper's models speak of all trials only at an anchor made from those trials.
+        benchmarked = target if anchor and anchor.pooled_by else None
     published = _pooled("Published trials", fit.naive, fit)
     sds = {each.scale: each.sd for each in fit.native} if target and fit.measure == "smd" else {}
     return View(
@@ -152,7 +156,7 @@ def view_of_fit(
             fit.measure, unit, better, published.interval if published else None, mcid
         ),
         published=published,
-        before_recovery=_posterior("Without the recovered trials", before, fit),
+        before_recovery=before,
         all_trials=all_trials,
         target=target,
         benchmark=_pooled(

@@ -31,11 +31,11 @@ def decomposition(result: Result) -> Drawing | None:
     view = view_of(result)
     if view.lead is None or view.published is None or view.all_trials is None:
         return None
-    scale, rows = view.scale, []
-    for effect in view.effects:
-        rows.append(_row(effect, view))
-        if view.benchmark and effect is view.benchmarked:
-            rows.append(_row(view.benchmark, view))
+    scale, rows = view.scale, [_row(effect, view) for effect in view.effects]
+    if view.benchmark and view.benchmarked:
+        # It stays above a target effect that it does not test.
+        is_above_target = view.target and view.benchmarked is not view.target
+        rows.insert(-1 if is_above_target else len(rows), _row(view.benchmark, view))
     figure, axes = interval_plot(rows, scale, spacing=0.36)
     y = [row.name for row in rows].index(view.lead.name)
     heights = (y - 0.42, y + 0.42)
