@@ -55,8 +55,9 @@ def outcome_name(result: Result) -> str | None:
 
 
 def evidence(result: Result) -> str:
-    """Return `70 published trials (82 contrasts)`."""
-    trials, contrasts = result.analysis.trials, result.k
+    """Return `70 published trials (82 contrasts)`. Recovered trials are not among them."""
+    rows = published_rows(result)
+    trials, contrasts = len({row.trial for row in rows}), len(rows)
     is_whole = result.spec.include_unpublished
     text = counted(trials, "trial" if is_whole else "published trial")
     remarks = [counted(contrasts, "contrast")] if contrasts != trials else []
@@ -184,6 +185,8 @@ def key_facts(result: Result) -> dict[str, str]:
         "Measure": MEASURES[result.analysis.measure].label,
         "Trials": evidence(result),
     }
+    if recovery := result.analysis.recovery:
+        facts["Trials"] += f"; {counted(recovery.trials, 'trial')} recovered from the registry"
     if result.holdout:
         facts["Trials"] += (
             f"; {counted(result.holdout.unpublished.k, 'unpublished contrast')} held out"

@@ -97,8 +97,8 @@ def _holdout(result: Result, view: View) -> Iterator[Block]:
         return
     text = (
         f"The table's {counted(held.unpublished.k, 'unpublished contrast')} were held out as a "
-        f"test. They average {scale.in_prose(held.unpublished.estimate)}, and with them the average "
-        f"of all trials is {scale.in_prose(held.benchmark.estimate)}."
+        f"test. They average {scale.in_prose(held.unpublished.estimate)}, and with them the "
+        f"average of all trials is {scale.in_prose(held.benchmark.estimate)}."
     )
     if view.benchmarked and held.interval_holds_benchmark is not None:
         verb = "contains" if held.interval_holds_benchmark else "does not contain"
@@ -146,7 +146,8 @@ def _counts(rate: Calibration) -> Table:
         [name, each.registered, each.retrievable, each.retrievable / each.registered, rate.source]
         for name, each in [("All", rate), *rate.strata.items()]
     ]
-    return Table(["Stratum", "Registered", "Retrievable", "Rate", "Source"], rows)
+    counts = ("Eligible", "In the table") if rate.ledger else ("Registered", "Retrievable")
+    return Table(["Stratum", *counts, "Rate", "Source"], rows)
 
 
 def publication_blocks(result: Result, charts: Charts) -> Iterator[Block]:

@@ -57,6 +57,8 @@ def result_rows(result: Result) -> list[Row]:
 def fit_rows(fit: Estimate, view: View, holdout: Holdout | None) -> list[Row]:
     """Return a name and a text for each main figure of a fit, with one more decimal than prose."""
     data = f"{counted(fit.k, 'contrast')} from {counted(fit.trials, 'trial')}"
+    if fit.recovery:
+        data += f", {fit.recovery.trials:,} of them recovered"
     if fit.first_stage_f is not None:
         data += f"; first-stage F = {f_statistic(fit.first_stage_f)}"
     rows = [(f"Model: {fit.model}", data)]

@@ -209,7 +209,10 @@ def test_recovered_trials_give_the_estimate_before_and_after(analysed, as_robust
         pooled=PooledEffect(k=4, estimate=0.1, interval=(0, 0.2)),
         predicted=(-0.1, 0.3),
     )
-    text = reply(as_robust(analysed("cited"), recovery=recovery), ALL_TRIALS)
+    result = as_robust(analysed("format_1"), recovery=recovery, k=31, trials=31)
+    assert "of 27 published trials" in reply(result, PUBLISHED)
+    assert view_of(result).benchmarked.interval == (0.15, 0.45)
+    text = reply(result, ALL_TRIALS)
     assert "gives 0.30 SD" in text
     assert "Without the 4 trials recovered from the registry it would be 0.35 (0.15 to" in text
 
