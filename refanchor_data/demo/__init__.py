@@ -1,1 +1,4 @@
-"""A simulated world whose true effect is known: registry, survey, trials and hidden trials."""
+"""The demo: a simulated world whose true effect is known, and the project that analyses it.
+
+Only simulated data belong here. The world and its seed are fixed, and never tuned to a result.
+"""

@@ -1,4 +1,4 @@
-"""The simulated world's trials, survey and registry, written as the demo's data files."""
+"""The simulated world's trials, survey, registry and reviewer, written as the demo's data files."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,13 @@ from scipy.special import ndtr
 from estimation.measures import pooled_sd
 from refanchor_data.io.display import Table
 from refanchor_data.io.files import write_text
+from refanchor_data.project.decisions import Decision, decisions_text
+from refanchor_data.project.outcome import OutcomeDefinition
+from refanchor_data.registry.missing.records import read_records
+from refanchor_data.registry.one_off import open_source
+from refanchor_data.registry.posted.extraction import extract_trials
 from refanchor_data.registry.simulated import Reference, SimulatedTrial, random_trials, write_export
+from refanchor_data.registry.simulated_results import PostedTable, RegisteredArm
 
 # Chosen before the first run, and never for its result.
 SEED = 1
@@ -31,9 +37,19 @@ _PSUS_PER_STRATUM = 2
 _PEOPLE_PER_PSU = 400
 _PSU_SD = 0.5
 _REFUSED = 999
-_OTHER_STUDIES = 1000
-_OUTSIDE_THE_COHORT = 10
 
+# The shares of papers that the registry links, in all and as the sponsor's own entry.
+_LINKED, _LINKED_BY_SPONSOR = 0.6, 0.25
+# The share of unpublished trials that are linked to a protocol paper.
+_PROTOCOL_PAPERS = 0.05
+# The share of trials that post results, whatever they found.
+_POSTED = 0.25
+_OUTCOME_TITLE = "Symptom score at week 12"
+# As in the project file.
+_OUTCOME = OutcomeDefinition(title="symptom score", better="lower", unit="points")
+_COMPARATOR = "Comparazine"
+_OTHER_STUDIES = 1000
+_LEFT_OUT_OF_EACH_KIND = 10
 _FIRST_DAY, _DAYS = date(2003, 1, 1), 19 * 365
 
 
@@ -61,7 +77,7 @@ def completed_trials(random: np.random.Generator) -> list[CompletedTrial]:
 
 
 def trial_table(trials: list[CompletedTrial]) -> Table:
-    """The hidden trials are listed too, marked unpublished, to serve as the benchmark."""
+    """Return the review's table, with the hidden trials marked unpublished as a benchmark."""
     header = ["trial", "nct_id", "drug_class", "published"]
     header += [
         f"{arm}_{figure}" for arm in ("treated", "control") for figure in ("mean", "sd", "n")
@@ -136,25 +152,43 @@ def simulated_survey(random: np.random.Generator) -> Table:
 def registry_records(
     trials: list[CompletedTrial], random: np.random.Generator
 ) -> Iterator[SimulatedTrial]:
-    """The trials, some of the same condition that the cohort must leave out, and a background."""
+    """Yield the trials, others that the review or the cohort must leave out, and a background."""
     records = [_record(trial, random) for trial in trials]
     yield from records
-    for number, record in enumerate(records[:_OUTSIDE_THE_COHORT]):
-        yield replace(record, nct_id=f"NCT81{number:06d}", phase="PHASE1")
-        yield replace(record, nct_id=f"NCT82{number:06d}", status="TERMINATED")
-        yield replace(record, nct_id=f"NCT83{number:06d}", drugs=(), intervention_names=("Diet",))
+    for number, record in enumerate(records[:_LEFT_OUT_OF_EACH_KIND]):
+        other = replace(record, references=(), outcomes=(), sponsor_ids=())
+        yield replace(other, nct_id=f"NCT81{number:06d}", phase="PHASE1")
+        yield replace(other, nct_id=f"NCT82{number:06d}", status="TERMINATED")
+        yield replace(other, nct_id=f"NCT83{number:06d}", drugs=(), intervention_names=("Diet",))
+        yield replace(
+            other,
+            nct_id=f"NCT84{number:06d}",
+            title=f"{record.drugs[0]} against {_COMPARATOR}",
+            intervention_names=(*record.drugs, _COMPARATOR),
+            arms=(record.arms[0], RegisteredArm(_COMPARATOR, "ACTIVE_COMPARATOR")),
+        )
     yield from random_trials(_OTHER_STUDIES, int(random.integers(2**31)))
 
 
+def posted_outcome(trial: CompletedTrial) -> PostedTable:
+    """Return the table that a trial's sponsor posts, if it posts one."""
+    arms = {trial.drug: trial.treated, "Placebo": trial.control}
+    return PostedTable(
+        _OUTCOME_TITLE,
+        {title: arm.n for title, arm in arms.items()},
+        [(arm.mean, arm.sd) for arm in arms.values()],
+        units="points",
+    )
+
+
 def _record(trial: CompletedTrial, random: np.random.Generator) -> SimulatedTrial:
-    posted = trial.published and bool(random.random() < 0.5)
-    year, pmid = trial.registered.year + 3, f"9{trial.nct_id[-7:]}"
+    posting, linking = random.random(2)
+    paper = Reference(kind="DERIVED", pmid=f"9{trial.nct_id[-7:]}", year=trial.registered.year + 3)
     references: tuple[Reference, ...] = ()
-    if trial.published and not posted:
-        references = (Reference(kind="RESULT", pmid=pmid, year=year),)
-    elif not trial.published and random.random() < 0.15:
-        # A protocol paper is linked to the record without reporting its result.
-        references = (Reference(kind="DERIVED", pmid=pmid, year=year, text="A protocol"),)
+    if trial.published and linking < _LINKED:
+        references = (replace(paper, kind="RESULT") if linking < _LINKED_BY_SPONSOR else paper,)
+    elif not trial.published and linking < _PROTOCOL_PAPERS:
+        references = (replace(paper, text="Simulated authors. A protocol"),)
     return SimulatedTrial(
         nct_id=trial.nct_id,
         submitted=trial.registered,
@@ -163,15 +197,52 @@ def _record(trial: CompletedTrial, random: np.random.Generator) -> SimulatedTria
         drugs=(trial.drug,),
         condition_names=(CONDITION,),
         intervention_names=(trial.drug, "Placebo"),
-        posted=posted,
         references=references,
         title=f"{trial.drug} against placebo",
+        enrolment=trial.treated.n + trial.control.n,
+        sponsor_ids=(f"SIM-{trial.nct_id[-4:]}",),
+        allocation="RANDOMIZED",
+        intervention_model="PARALLEL",
+        arms=(RegisteredArm(trial.drug), RegisteredArm("Placebo", "PLACEBO_COMPARATOR")),
+        registered_outcomes=(_OUTCOME_TITLE,),
+        outcomes=(posted_outcome(trial),) if posting < _POSTED else (),
     )
 
 
-def write_demo_data(folder: Path, seed: int = SEED) -> None:
+def simulated_decisions(trials: list[CompletedTrial], export: Path) -> list[Decision]:
+    """Return what a reviewer who never errs would decide about the trials that the table lacks."""
+    hidden = [trial.nct_id for trial in trials if not trial.published]
+    head_to_head = [f"NCT84{number:06d}" for number in range(_LEFT_OUT_OF_EACH_KIND)]
+    with open_source(str(export), results=True) as snapshot:
+        records, _ = read_records(snapshot, hidden + head_to_head)
+        with_results = [record.nct_id for record in records if record.has_results]
+        posted = extract_trials(snapshot, with_results, _OUTCOME, measure="smd").trials
+    rows = [
+        (record.nct_id, "missing", "a search found no paper", record.fingerprint)
+        if record.nct_id in hidden
+        else (record.nct_id, "ineligible", "it has no placebo arm", record.fingerprint)
+        for record in records
+    ]
+    rows += [
+        (trial.nct_id, "accept", "checked against the record", trial.fingerprint or "")
+        for trial in posted
+    ]
+    return [
+        Decision(nct_id=nct_id, decision=word, reason=f"Simulated: {why}", fingerprint=code)
+        for nct_id, word, why, code in sorted(rows)
+    ]
+
+
+def simulated_world(seed: int = SEED) -> tuple[list[CompletedTrial], Table, list[SimulatedTrial]]:
+    """Return the completed trials, the survey and the registry's records."""
     for_trials, for_survey, for_registry = np.random.default_rng(seed).spawn(3)
     trials = completed_trials(for_trials)
+    return trials, simulated_survey(for_survey), list(registry_records(trials, for_registry))
+
+
+def write_demo_data(folder: Path, seed: int = SEED) -> None:
+    trials, survey, records = simulated_world(seed)
     write_text(folder / "simulated_trials.csv", trial_table(trials).as_csv())
-    write_text(folder / "simulated_survey.csv", simulated_survey(for_survey).as_csv())
-    write_export(folder / "aact.zip", registry_records(trials, for_registry))
+    write_text(folder / "simulated_survey.csv", survey.as_csv())
+    export = write_export(folder / "aact.zip", records)
+    write_text(folder / "decisions.csv", decisions_text(simulated_decisions(trials, export)))

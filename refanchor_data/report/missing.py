@@ -49,7 +49,8 @@ def missing_blocks(result: Result) -> Iterator[Block]:
     ledger = _ledger(result)
     if ledger is None:
         return
-    yield " ".join(filter(None, (display.rate_sentence(ledger), _participants_sentence(ledger))))
+    if share := _participants_sentence(ledger):
+        yield share
     yield Exhibit(
         "missing_summary",
         "Registered trials by state",
@@ -101,8 +102,8 @@ def _for_assessment(ledger: Ledger) -> Iterator[str]:
     )
     if linked := sum(bool(trial.papers) and trial.state != "in_review" for trial in absent):
         yield (
-            f"Papers to look up: {counted(linked, 'trial')} that the table lacks have a linked "
-            "paper. Some may be protocols, and some may be results that the search missed."
+            f"Papers to look up: the registry links one to {counted(linked, 'missing trial')}, "
+            "posted or not. Some may be protocols, and some results that the search missed."
         )
     yield (
         "Excluded trials (PRISMA item 16b) and each trial's state are in "

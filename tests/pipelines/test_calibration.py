@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from refanchor_data.api import InputError, load_project, run_analysis
@@ -33,9 +35,9 @@ def test_an_audit_gives_the_rate_its_range_and_the_trials_their_strata(analyse_w
     rate, coverage = result.calibration, result.calibration.coverage
     assert rate.retrievable == coverage.retrievable_broad > coverage.retrievable
     assert rate.rate_range == (coverage.retrievable / coverage.registered, rate.rate)
-    published = {stratum.label: stratum.retrievable for stratum in coverage.strata}
-    assert all(row.k == published[row.stratum] for row in result.analysis.strata)
-    assert sum(row.k for row in result.analysis.strata) == result.k
+    in_strata = Counter(rate.trial_strata[row.nct_id] for row in result.literature.published)
+    assert {row.stratum: row.k for row in result.analysis.strata} == in_strata
+    assert in_strata.keys() == {stratum.label for stratum in coverage.strata}
 
 
 def test_a_small_cohort_calibrates_only_when_told_to(analyse_with):

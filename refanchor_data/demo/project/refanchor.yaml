@@ -1,5 +1,5 @@
 # Everything in this project is simulated. README.md describes the world.
-format: 1
+format: 2
 title: A simulated world
 simulated: true
 
@@ -25,9 +25,13 @@ analyses:
     literature: simulated_trials
     anchor: simulated_survey
     target_population: Untreated adults with the simulated condition
-    calibration: {source: audited, cohort: simulated_condition}
+    calibration:
+      source: reconciled
+      cohort: simulated_condition
+      outcome: {title: symptom score, better: lower, unit: points}
+      decisions: data/decisions.csv
+      # A missing trial that posts its results later joins the estimate at the next refresh.
+      recover_unreviewed: true
     true_effect: 0.3
     settings:
       class_covariate: drug_class
-      # The survey describes the very population that completed trials draw on, as `joint` assumes.
-      specification: {model: joint}

@@ -201,9 +201,10 @@ class Ledger(Spec):
             in_table[stratum] += trial.standing == "analysed"
             hosts[stratum] += chance * _may_be_hidden(trial)
         share = self.rate().hidden / (sum(hosts.values()) or 1)
+        labels = [each.label for each in self.coverage.strata] if self.coverage else list(eligible)
         return {
-            stratum: (min(in_table[stratum] + share * hosts[stratum], count), count)
-            for stratum, count in sorted(eligible.items())
+            label: (min(in_table[label] + share * hosts[label], eligible[label]), eligible[label])
+            for label in labels
         }
 
     def _most_hidden(self) -> int:
