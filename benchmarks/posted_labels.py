@@ -22,7 +22,7 @@ from refanchor_data.registry.snapshots import Snapshot
 Label = Mapping[str, str]
 
 _SHIPPED = {"hba1c": "hba1c", "sbp": "systolic_pressure", "tst": "sleep_time"}
-_TITLES = {
+TITLES = {
     "hba1c": "lower:a1c|glyc(at|osylat)ed ha?emoglobin",
     "hamd_madrs": "lower:ham-?d|hdrs|hrsd|hamilton.*depression|madrs|montgomery",
     "sbp": "lower:systolic|sbp",
@@ -95,7 +95,7 @@ def main() -> None:
     parser.add_argument("--titles", action="store_true", help="use no shipped definition")
     parser.add_argument("--title", action="append", default=[], metavar="FAMILY=BETTER:REGEX")
     given = parser.parse_args()
-    titles = (_TITLES if given.titles else {}) | dict(each.split("=", 1) for each in given.title)
+    titles = (TITLES if given.titles else {}) | dict(each.split("=", 1) for each in given.title)
     with open_source(given.source, results=True) as snapshot:
         graded = score(snapshot, read_labels(given.labels), titles)
     for mark, trial, _ in graded:

@@ -61,7 +61,7 @@ def _figure(number: float | None) -> str:
 def _cell_text(cell: Cell, table: PostedTable) -> str:
     has_limits = cell.lower is not None and cell.upper is not None
     if has_limits and (interval_percent(table.dispersion) or "range" in table.dispersion):
-        return f"{cell.text} ({cell.lower:g} to {cell.upper:g})"
+        return f"{cell.text} ({cell.lower:g}, {cell.upper:g})"
     return f"{cell.text} ({cell.spread_text})" if cell.spread_text else cell.text
 
 
