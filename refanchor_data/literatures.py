@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import suggestion
 from refanchor_data.io.files import (
+    code_sha256,
     content_sha256,
     file_sha256,
     json_text,
-    package_version,
     write_text,
 )
 from refanchor_data.project.decisions import COLUMNS, Decision, Decisions, read_decisions
@@ -139,7 +139,7 @@ def _inputs_sha256(project: Project, name: str) -> str:
     else:
         cohort, snapshot, decisions = _posted_inputs(project, spec.source)
         inputs = [cohort.model_dump(mode="json"), snapshot.id, decisions.sha256("result")]
-    return content_sha256([spec.model_dump(mode="json"), inputs, package_version()])
+    return content_sha256([spec.model_dump(mode="json"), inputs, code_sha256()])
 
 
 def _stored_path(folders: Folders, name: str) -> Path:

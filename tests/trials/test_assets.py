@@ -1,7 +1,7 @@
 import dagster as dg
 import pytest
 
-from pipelines.defs.keys import trials_key
+from pipelines.defs.keys import UNPREFIXED as KEYS
 from pipelines.defs.trials import trials_definitions
 from refanchor_data.project.file import load_project
 
@@ -26,7 +26,7 @@ def materialize(saved):
 
 def materialization(result):
     (event,) = result.get_asset_materialization_events()
-    assert event.asset_key == trials_key("sound")
+    assert event.asset_key == KEYS.trials("sound")
     return event.materialization
 
 

@@ -29,7 +29,7 @@ _DERIVED = {
     "complement": r"\bnon[- ]?_",
     "association": r"correlat|slope|coefficient|regression|effect size",
     "rank": r"\b[zt][- ]scores?|percentile",
-    "threshold": r"probabilit|responder|remitter|remission|achiev|[<>≤≥]",
+    "threshold": r"probabilit|responder|remitter|remission|achiev|[<>≤≥]=? ?-?\d",
 }
 _PART = pattern(
     r"sub-?scale|sub-?score|sub-?test|\bfactors?\b|domain|component|cluster|dimension"
@@ -38,7 +38,8 @@ _PART = pattern(
 _MARKS = {name: pattern(text) for name, text in _DERIVED.items()} | {"part": _PART}
 _SUBGROUP = pattern(
     r"\bsub-?(group|set|population|study)|\bstratifi|\bstrat(um|a)\b"
-    r"|\b(in|for|among|amongst) (\w+ ){0,2}(participants|patients|subjects|those|people)"
+    r"|\b(in|for|among|amongst) ((?!in |for |among)\w+ ){0,2}"
+    r"(participants|patients|subjects|those|people)"
     r" (with|without|who|whose|having|receiving|taking|treated|on|aged|not)\b"
     r"|\b(by|according to|based on) (baseline|age|sex|gender|race|prior|region|\w+ (type|status))"
     r"|\b(in|for|among) (wo)?men\b|\b(fe)?males?\b|\bcompleters\b|\bwith (a )?baseline"
@@ -127,7 +128,11 @@ class Matcher:
         subgroup = _SUBGROUP.search(text)
         is_modifier = bool(found) and all(
             _MODIFIES.search(text[: match.start()])
-            or (subgroup and 0 < subgroup.start() < match.start() and not _is_aside(subgroup))
+            or (
+                subgroup
+                and 0 < subgroup.start() < subgroup.end() <= match.start()
+                and not _is_aside(subgroup)
+            )
             for match in found
         )
         rest = text
@@ -136,7 +141,9 @@ class Matcher:
             after = re.sub(r"^[^\W\d]+", "", rest[match.end() :])
             rest = f"{rest[: match.start()]}_{after}"
         alias = _ABBREVIATION.match(text, found[0].end()) if found else None
-        head = _SUBGROUP.sub(" ", rest) if subgroup else rest
+        # What defines a subgroup, as in "with BMI over 30", says nothing of the quantity.
+        clause = _SUBGROUP.search(rest, rest.find("_") + 1)
+        head = _SUBGROUP.sub(" ", rest[: clause.start()] if clause else rest)
         marks = {name for name, mark in _MARKS.items() if mark.search(head)}
         is_modifier = is_modifier or bool(_IS_POPULATION.search(rest))
         return Name(

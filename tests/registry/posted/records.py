@@ -1,6 +1,7 @@
 """Simulated trials that post an invented outcome: an itch score, near 30 at baseline, SD 8."""
 
 from refanchor_data.project.outcome import OutcomeDefinition
+from refanchor_data.registry.simulated import Reference
 from refanchor_data.registry.simulated_results import PostedTable
 from tests.registry.records import trial
 
@@ -35,6 +36,7 @@ def ordinary_trials(count, first=0):
             first + number,
             table([(-8.0 - number % 3 - number % 5 / 4, 8.0), (-6.0 - number % 5 / 4, 8.0)]),
             baselines=(baseline([(30.0 + number % 7, 6.0)] * 2),),
+            references=(Reference(),),
         )
         for number in range(count)
     ]
