@@ -57,8 +57,8 @@ _PLAIN_WORDS = """
     intent intention is itt last least level levels line locf ls lsm mean means measure measured
     measurement measurements mitt mmrm month months n number observation observed oc of on or
     outcome over overall participant participants patients per percent percentage period point
-    points population post pre primary proportion randomisation randomization rating respectively result
-    results scale score scores secondary set square squares study subjects the through time
+    points population post pre primary proportion randomisation randomization rating respectively
+    result results scale score scores secondary set square squares study subjects the through time
     timepoint to total treat treatment unit units up using value values versus visit visits vs was
     week weeks who with
 """
