@@ -70,6 +70,12 @@ _REMEDIES: dict[Refusal, str] = {
         "for, or covariates that block that path."
     ),
 }
+_CONCLUSIONS = {
+    "above": "The finding of benefit",
+    "below": "The finding of harm",
+    "inconclusive": "The finding of no clear effect",
+    None: "The conclusion",
+}
 # How the robust model's stored warning begins.
 _PRIOR_LED = "The prior is doing most of the work"
 _SPREADS_NAMED = 2
@@ -134,15 +140,18 @@ def across_rates(result: Result) -> list[CurvePoint]:
 def tipping_statement(result: Result, view: View) -> str | None:
     """Say below which publication rate the conclusion changes, for a model that stores that."""
     analysis, curve = result.analysis, curve_named(result, "registry_rate")
+    subject = _CONCLUSIONS[analysis.conclusion]
+    if analysis.threshold:
+        subject = "The conclusion about the threshold"
     if analysis.tipping_rate is not None:
-        return (
-            f"The conclusion would change if fewer than {percent(analysis.tipping_rate)} of all "
-            "completed trials were included."
-        )
+        share = percent(analysis.tipping_rate)
+        return f"{subject} would change if fewer than {share} of all trials were included."
     if curve is None or analysis.posterior is None or view.lead is None:
         return None
-    lowest = min(point.value for point in curve.points if point.estimate is not None)
-    return f"The conclusion holds even if only {percent(lowest)} of all trials are included."
+    rates = [point.value for point in curve.points if point.estimate is not None]
+    if not rates:
+        return None
+    return f"{subject} holds even if only {percent(min(rates))} of all trials are included."
 
 
 def stored_warnings(result: Result) -> list[str]:
@@ -284,17 +293,19 @@ def _direction(result: Result, view: View) -> str:
 
 
 def _missing(result: Result) -> str:
-    sentences = [count_statement(result), missing_sentence(result)]
-    if posterior := result.analysis.posterior:
-        low, high = map(percent, posterior.rate_interval)
-        sentences += [
-            f"Allowing for error in the count, {low} to {high} of all trials are included."
-            if low != high
-            else "",
-            "The probability that publication had nothing to do with the results is "
-            f"{probability(posterior.probability_of_no_selection)}.",
-        ]
-    return joined(*sentences)
+    count, posterior = count_statement(result), result.analysis.posterior
+    if posterior is None:
+        return joined(count, missing_sentence(result))
+    low, high = map(percent, posterior.rate_interval)
+    return joined(
+        count,
+        missing_sentence(result),
+        f"Allowing for error in the count, {low} to {high} of all trials are included."
+        if low != high
+        else None,
+        "The probability that publication had nothing to do with the results is "
+        f"{probability(posterior.probability_of_no_selection)}.",
+    )
 
 
 def _all_trials(result: Result, view: View) -> str:
@@ -318,19 +329,20 @@ def _all_trials(result: Result, view: View) -> str:
             f"This fit makes no correction for missing trials. It gives {effect.in_prose(scale)}, "
             "which differs from the usual average only in how the trials are weighted."
         )
-    text = f"Allowing for the missing trials gives {effect.in_prose(scale)}."
-    if (before := view.before_recovery) and (recovery := result.analysis.recovery):
-        text += (
-            f" Without the {counted(recovery.trials, 'trial')} recovered from the registry it "
-            f"would be {scale.text(before.estimate, before.interval)}."
-        )
+    sentences = [f"Allowing for the missing trials gives {effect.in_prose(scale)}."]
     if effect.posterior:
         predicted = scale.between(effect.posterior.prediction_interval)
-        text += (
-            f" {_chances(effect, view)} Trials vary: the prediction interval, for the true effect "
-            f"in one more, is {predicted}."
+        sentences += [
+            _chances(effect, view),
+            "Trials vary: the prediction interval, for the true effect in one more, is "
+            f"{predicted}.",
+        ]
+    if (before := view.before_recovery) and (recovery := result.analysis.recovery):
+        sentences.append(
+            f"Without the {counted(recovery.trials, 'trial')} recovered from the registry, the "
+            f"estimate would be {scale.text(before.estimate, before.interval)}."
         )
-    return text
+    return joined(*sentences)
 
 
 def _chances(effect: Effect, view: View) -> str:

@@ -13,7 +13,7 @@ from refanchor_data.report.answer import TOPICS, headline, key_warnings
 from refanchor_data.report.inputs import evidence, rate_label
 from refanchor_data.report.pages import REPORT_FILE, render
 from refanchor_data.report.units import limits
-from refanchor_data.report.view import Effect, View, uses_anchor, view_of
+from refanchor_data.report.view import View, uses_anchor, view_of
 
 INDEX_FILE = "index.html"
 _TABLE_FILE = "table1.csv"
@@ -101,27 +101,12 @@ def _native(view: View) -> list[str]:
 
 def _entry(result: Result, folder: Path) -> _Entry:
     view = view_of(result)
-
-    def lines(effect: Effect | None) -> list[str]:
-        if effect is None:
-            return ["–"]
-        ends = (
-            f"{effect.interval_name} {view.scale.between(effect.interval)}"
-            if effect.interval
-            else ""
-        )
-        return [view.scale.amount(effect.estimate), ends]
-
-    columns = {
-        "Published trials": lines(view.published),
-        "Publication rate": [rate_label(result)],
-        "All trials": lines(view.all_trials),
-        "Target population": lines(view.target),
-    }
-    if view.target:
-        columns["Target population"] += [
-            each.amount(view.target.estimate) for each in view.conversions
-        ]
+    columns = {"Publication rate": [rate_label(result)]}
+    for effect in (view.published, view.all_trials, view.target):
+        if effect:
+            columns[effect.name] = [view.scale.amount(effect.estimate)]
+            if effect.interval:
+                columns[effect.name] += [view.scale.between(effect.interval), effect.interval_name]
     notes = [headline(result)]
     if warnings := key_warnings(result):
         notes.append(f"Its report has {counted(len(warnings), 'warning')}.")

@@ -63,8 +63,7 @@ def methods_paragraph(result: Result) -> str:
         _data(result),
         _anchor(result),
         count_statement(result),
-        count_source(result),
-        missing_methods(result),
+        missing_methods(result) or count_source(result),
         fitting(result),
         f"No corrected estimate is reported. {result.reason}" if result.reason else None,
         _conversion(result),
@@ -128,13 +127,9 @@ def _posterior(result: Result) -> str | None:
     estimands = "over all completed trials"
     if analysis.target:
         estimands += " and, through the effect's slope on the control arm's outcome, at the anchor"
-    recovered = analysis.recovery and counted(analysis.recovery.trials, "unpublished trial")
     return joined(
         model,
         *_departures(result.spec.settings.specification),
-        f"We added the posted results of {recovered}, and report the estimate with and without."
-        if recovered
-        else None,
         f"We estimated the mean effect {estimands}, as the posterior median with an equal-tailed "
         f"{level_name(analysis.level)} credible interval that includes the uncertainty of the "
         f"count ({posterior.draws:,} draws, {posterior.effective_draws:,.0f} effective; seed "
@@ -260,6 +255,6 @@ def _holdout(result: Result) -> str | None:
     if result.holdout is None:
         return None
     return (
-        f"We kept {counted(result.holdout.unpublished.k, 'unpublished contrast')} out of the fit, "
+        f"We kept {counted(result.holdout.unpublished.k, 'unpublished contrast')} aside as a test, "
         "and pooled all contrasts by DerSimonian-Laird random effects as a benchmark."
     )

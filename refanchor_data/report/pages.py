@@ -112,7 +112,7 @@ def _column(heading: str, values: Sequence[object]) -> list[_Cell]:
 
 def _number_text(value: object, decimals: int) -> str:
     if not isinstance(value, float):
-        return display(value)
+        return f"{value:,}" if isinstance(value, int) else display(value)
     return fixed(value, decimals_apart([value], [0], decimals))
 
 

@@ -125,8 +125,13 @@ def count_blocks(result: Result) -> Iterator[Block]:
     rate = result.calibration
     if rate is None:
         return
+    if rate.ledger:
+        # The ledger's own blocks have already given the count.
+        note = count_source(result)
+        yield Exhibit("table_m4", "The count by stratum", _counts(rate), note, place="folded")
+        return
     yield joined(count_statement(result), count_source(result))
-    if (coverage := rate.coverage) and rate.source == "audited":
+    if coverage := rate.coverage:
         note = (
             "Conservative counts posted results and the result publications that sponsors name; "
             "broad adds automatically linked publications. Results held only by regulators, and "

@@ -142,7 +142,7 @@ def view_of_fit(
     corrects_selection = bool(fit.posterior) or (has_selection and not is_reweighted)
     all_trials, target = _corrected(fit, corrects_selection)
     before = _posterior(
-        "Without recovered trials", fit.recovery.before if fit.recovery else None, fit
+        "All trials, before recovery", fit.recovery.before if fit.recovery else None, fit
     )
     # Recovered trials may be among those held out, so the fit without them is the one tested.
     benchmarked = before or all_trials
@@ -159,9 +159,7 @@ def view_of_fit(
         before_recovery=before,
         all_trials=all_trials,
         target=target,
-        benchmark=_pooled(
-            "Benchmark, with held-out trials", holdout.benchmark if holdout else None, fit
-        ),
+        benchmark=_pooled("Held-out benchmark", holdout.benchmark if holdout else None, fit),
         benchmarked=benchmarked,
         conversions=tuple(anchor_scale(sd, unit, name, mcid) for name, sd in _merged(sds).items()),
         corrects_selection=corrects_selection,

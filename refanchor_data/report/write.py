@@ -62,8 +62,8 @@ def _sections(result: Result, charts: Charts) -> list[Section]:
     """Return the sections below the first screen, without those that would be empty."""
     missing = [
         *those_drawn(charts, "flow"),
-        *sections.count_blocks(result),
         *missing_blocks(result),
+        *sections.count_blocks(result),
         *sections.publication_blocks(result, charts),
     ]
     parts: list[tuple[str, str, Iterable[Block]]] = [

@@ -196,10 +196,12 @@ def test_a_withheld_target_leaves_all_trials_in_their_own_terms(analysed, as_rob
     assert reply(result, TARGET) == "No figure is given. The anchor is too far away."
 
 
-def test_a_prior_that_does_most_of_the_work_is_never_quoted_apart(analysed):
-    results = [analysed(name) for name in ("robust", "five", "md")]
-    is_prior_led = [result.analysis.posterior.prior_share > 0.5 for result in results]
-    assert ["prior is doing most" in headline(result) for result in results] == is_prior_led
+def test_a_prior_that_does_most_of_the_work_is_never_quoted_apart(analysed, as_robust):
+    warning = "The prior is doing most of the work: the trials say little."
+    result = as_robust(analysed("format_1"), warnings=(warning,))
+    assert headline(result).endswith("The prior is doing most of the work.")
+    assert key_warnings(result) == [warning]
+    assert "prior" not in headline(as_robust(analysed("format_1"), warnings=()))
 
 
 def test_recovered_trials_give_the_estimate_before_and_after(analysed, as_robust, posterior_effect):
@@ -214,7 +216,10 @@ def test_recovered_trials_give_the_estimate_before_and_after(analysed, as_robust
     assert view_of(result).benchmarked.interval == (0.15, 0.45)
     text = reply(result, ALL_TRIALS)
     assert "gives 0.30 SD" in text
-    assert "Without the 4 trials recovered from the registry it would be 0.35 (0.15 to" in text
+    assert (
+        "Without the 4 trials recovered from the registry, the estimate would be 0.35 (0.15 to"
+        in text
+    )
 
 
 def test_a_holdout_is_never_set_against_an_outside_target(analysed, as_robust, posterior_effect):

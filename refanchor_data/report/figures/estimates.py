@@ -57,6 +57,9 @@ def decomposition(result: Result) -> Drawing | None:
         title = f"{step} leaves the {name} at {after}{unit}"
     caption = joined(
         _intervals(result),
+        "The benchmark is the average once the table's unpublished trials are added."
+        if view.benchmark and view.benchmarked
+        else None,
         "The step to the target population changes whom the estimate is about."
         if view.target
         else "",

@@ -136,7 +136,7 @@ def _draw_averages(axes: Axes, view: View) -> None:
 
 def funnel(result: Result) -> Drawing | None:
     rows, recovered, view = published_rows(result), recovered_rows(result), view_of(result)
-    if not rows:
+    if view.published is None:
         return None
     scale = view.scale
     held_out = result.literature.unpublished if result.holdout else ()
@@ -145,7 +145,7 @@ def funnel(result: Result) -> Drawing | None:
     deepest = 1.06 * max(row.se for row in (*rows, *recovered, *held_out))
     corners = [scale.shown(side * _SIGNIFICANT * deepest) for side in (0, -1, 1)]
     axes.fill(corners, [0, deepest, deepest], color=FAINT, alpha=0.55, linewidth=0)
-    _points(axes, _shown(rows, scale), [row.se for row in rows], 14, "Included")
+    _points(axes, _shown(rows, scale), [row.se for row in rows], 14, view.published.name)
     for others, name, marker, face, edge in (
         (held_out, "Unpublished, held out", "^", "none", AMBER),
         (recovered, _RECOVERED, "D", BLUE, "white"),
