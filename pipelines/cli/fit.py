@@ -50,7 +50,7 @@ _UNIT = "native units"
     type=click.IntRange(0),
     default=2000,
     show_default=True,
-    help="Draws; 0 skips the interval.",
+    help="Draws for the paper's models; 0 skips their interval.",
 )
 @click.option(
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the random draws."
