@@ -237,11 +237,12 @@ def audit(names: Sequence[str], folder: Path | None, shipped: bool, as_json: boo
     type=click.Choice(["markdown", "csv"]),
     default="markdown",
     show_default=True,
+    help="How the table is written.",
 )
 @project_option
 @shipped_option
 def table(names: Sequence[str], kind: str, folder: Path | None, shipped: bool) -> None:
-    """Print the paper's Table M5 for the named anchors, or all."""
+    """Print the provenance of the named anchors, or all, as one table."""
     from refanchor_data.anchors.display import table_m5
 
     m5 = table_m5(_releases(names, _readable_project(folder, shipped)))

@@ -15,6 +15,7 @@ _COMPARED = (
     *("status", "model", "measure", "k", "first_stage_f", "estimate", "interval", "all_trials"),
     *("parameters", "analysis", "holdout", "comparators"),
 )
+_COUNTS = ("retrievable", "registered", "strata", "adjusted", "recovered")
 # Sentences for readers, which may be reworded. Any other text is a code, and must not change.
 _WORDING = {
     *("reason", "explanation", "label", "figure_label", "note", "notes", "warnings"),
@@ -30,7 +31,7 @@ _MONTE_CARLO_LIMITS = {
     r"^analysis\.(refits|curves).*\.(estimate|interval)": 0.6,
 }
 _NOT_SAMPLED = re.compile(
-    r"^(analysis\.)?(k|trials|level|threshold|first_stage_f)$|^comparators|^holdout"
+    r"^(analysis\.)?(k|trials|level|threshold|first_stage_f)$|^comparators|^holdout|^calibration"
     r"|^analysis\.(naive|first_stage|anchored_residuals|models\[(?!robust))"
 )
 
@@ -101,6 +102,8 @@ _CORRECTIONS = (
 def differences_from(document: dict[str, Any], rebuilt: Result) -> list[Difference]:
     """Compare a stored result's JSON with the result made again."""
     before = {key: document[key] for key in _COMPARED if key in document}
+    if calibration := document.get("calibration"):
+        before["calibration"] = {key: calibration[key] for key in _COUNTS if key in calibration}
     return list(_differences("", before, rebuilt.model_dump(mode="json")))
 
 

@@ -146,3 +146,12 @@ def test_an_unreadable_result_is_named(content, cause, world):
     with pytest.raises(InputError, match=cause) as refusal:
         read_result(path)
     assert str(path) in str(refusal.value)
+
+
+def test_a_result_records_that_its_snapshot_was_overdue(world, edit_yaml):
+    edit_yaml(world / "refanchor.yaml", lambda spec: spec["registry"].update(schedule="monthly"))
+    assert publish(world).provenance.snapshot_overdue is None
+    record = {"format": 1, "last_success": "2020-01-01T00:00:00Z"}
+    (world / ".refanchor" / "refresh.json").write_text(json.dumps(record))
+    late = compute_result(load_project(world), "demo", Overrides(draws=0))
+    assert "2020-01-01" in late.provenance.snapshot_overdue
