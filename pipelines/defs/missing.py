@@ -7,10 +7,12 @@ import dagster as dg
 
 from pipelines.defs.checks import check_result
 from pipelines.defs.keys import UNPREFIXED, Keys
+from refanchor_data.analyses.inputs import usable_by
 from refanchor_data.errors import InputError
 from refanchor_data.io.display import Table, counted, markdown_text, some_of
 from refanchor_data.io.files import content_sha256
 from refanchor_data.literatures import current_literature
+from refanchor_data.project.analysis import needs_control_levels
 from refanchor_data.project.calibration import ReconciledRate
 from refanchor_data.project.file import Project
 from refanchor_data.registry.missing import display
@@ -38,20 +40,22 @@ def missing_definitions(project: Project, keys: Keys = UNPREFIXED) -> dg.Definit
 
 def _asset(project: Project, name: str, rate: ReconciledRate, keys: Keys) -> dg.AssetsDefinition:
     spec, key = project.spec.analyses[name], keys.asset("missing", name)
+    specification = spec.settings.specification
+    counted_rows = [spec.include_unpublished, needs_control_levels(specification)]
 
     @dg.asset(
         key=key,
         deps=[keys.trials(spec.literature), keys.coverage(rate.cohort)],
         group_name=keys.name("missing"),
         description=markdown_text(f"Which trials of {rate.cohort} {spec.literature} lacks."),
-        code_version=content_sha256([rate.model_dump(mode="json"), spec.include_unpublished]),
+        code_version=content_sha256([rate.model_dump(mode="json"), counted_rows]),
         check_specs=[
             dg.AssetCheckSpec(check, asset=key, description=text) for check, text in _CHECKS.items()
         ],
     )
     def missing() -> dg.MaterializeResult:
         try:
-            literature = current_literature(project, spec.literature)
+            literature = usable_by(specification, current_literature(project, spec.literature))
             ledger = current_ledger(project, spec, rate, literature)
         except InputError as error:
             place = f"{project.folders.spec_file}, analyses.{name}"
@@ -72,7 +76,7 @@ def _metadata(ledger: Ledger, folder: Path) -> dict[str, Any]:
     metadata: dict[str, Any] = {
         "answer": dg.MetadataValue.md(markdown_text(display.rate_sentence(ledger))),
         "states": _preview(display.state_table(ledger)),
-        **ledger.states,
+        **{str(state): count for state, count in ledger.states.items()},
         "undecided": len(ledger.undecided),
         "recovered": len(ledger.recovered),
         "unmatched": len(ledger.unmatched),

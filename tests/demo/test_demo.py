@@ -3,10 +3,14 @@ import socket
 
 import pytest
 
+from refanchor_data.analyses.calibration import calibration_for
 from refanchor_data.analyses.store import read_result
 from refanchor_data.demo import world
+from refanchor_data.project.file import load_project
+from refanchor_data.report.blocks import Exhibit
 from refanchor_data.report.figures.canvas import house_style
 from refanchor_data.report.figures.flow import flow
+from refanchor_data.report.missing import missing_blocks, missing_methods, missing_sentence
 
 
 def refuse_connections(*arguments):
@@ -77,6 +81,26 @@ def test_the_report_accounts_for_every_registered_trial(demo):
         f"{len(table) - published} not in the table",
         f"{published + recovered} analysed",
     }
+
+
+def test_an_unfinished_ledger_is_reported_as_open_and_names_stay_text(demo):
+    folder, _, result = demo
+    first, *others = result.literature.published
+    nameless = first.model_copy(update={"trial": "=<b>A", "nct_id": None, "identifiers": {}})
+    table = result.literature.model_copy(update={"contrasts": (nameless, *others)})
+    rate = result.spec.calibration.model_copy(update={"decisions": None})
+    spec = result.spec.model_copy(update={"calibration": rate})
+    calibration = calibration_for(load_project(folder), spec, table)
+    unfinished = result.model_copy(update={"calibration": calibration})
+
+    assert "lacks up to" in missing_sentence(unfinished)
+    assert "was not assessed" in missing_methods(unfinished)
+    exhibits = {each.name: each for each in missing_blocks(unfinished) if isinstance(each, Exhibit)}
+    assert "recovered" not in exhibits and "'=<b>A" in exhibits["unmatched"].table.as_csv()
+    with house_style():
+        texts = {text.get_text() for text in flow(unfinished).figure.axes[0].texts}
+    assert texts >= {"10 proposed by a rule", "1 in the table but not matched"}
+    assert f"{len(result.literature.published)} analysed" in texts
 
 
 def test_the_world_is_the_same_each_time(demo, tmp_path):

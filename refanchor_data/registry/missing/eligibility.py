@@ -64,7 +64,9 @@ def _broken_rules(
     broken = {rule: rule in refusals for rule in RULES}
     if record.arms:
         broken["single_arm"] = len(record.arms) == 1 and not _is_randomized(record)
-        broken["no_control"] = not any(_is_control(*arm, outcome) for arm in record.arms)
+        broken["no_control"] = not any(
+            _is_control(kind, title, outcome) for kind, title in record.arms
+        )
     if record.allocation:
         broken["not_randomized"] = record.allocation.lower().startswith("non")
     if outcome and record.outcomes:
