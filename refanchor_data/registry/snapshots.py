@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -41,6 +42,7 @@ _RESTORE = (
     "Restore it from a copy. In a project, `refanchor snapshot refresh` makes it again if the "
     "source still holds the same records."
 )
+_QUIETLY_VERIFIED_STUDIES = 100_000
 _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _log = logging.getLogger(__name__)
 
@@ -127,6 +129,8 @@ class Snapshot:
         stamp = file_stamp(self.path, self.manifest)
         if has_passed(stamp) and not in_full:
             return
+        if self.studies > _QUIETLY_VERIFIED_STUDIES:
+            _log.warning("Verifying every record of %s.", self.id)
         with _reading(self.path) as connection:
             altered = altered_parts(connection, self.manifest)
         if altered:
@@ -220,6 +224,8 @@ def remove_snapshot(path: Path) -> None:
     # Windows removes no read-only file.
     with suppress(OSError):
         path.chmod(path.stat().st_mode | stat.S_IWUSR)
+    # DuckDB spills large queries here, and a killed one leaves the folder behind.
+    shutil.rmtree(f"{path}.tmp", ignore_errors=True)
     write_ahead_log(path).unlink(missing_ok=True)
     path.unlink(missing_ok=True)
 

@@ -36,6 +36,7 @@ def write_zip(path, *names):
         (b"<!DOCTYPE html><title>Sign in</title>", "web page"),
         (b"<?xml version='1.0'?>", "XML"),
         (gzip.compress(b"[]"), "gzip"),
+        ("[]".encode("utf-16"), "UTF-16"),
         (b"TY  - JOUR\n", "neither a zip nor JSON"),
         (["postgres.dmp", "schema.png"], "PostgreSQL dump"),
         (["ctg-studies.csv"], "CSV download.*choose JSON"),
@@ -49,6 +50,12 @@ def test_a_whole_file_of_the_wrong_kind_is_named_for_what_it_is(tmp_path, conten
     with pytest.raises(InputError, match=message) as error:
         file_source(path, TABLES)
     assert "cut short" not in str(error.value)
+
+
+def test_a_missing_file_is_named_even_in_a_folder_that_looks_like_an_account(tmp_path):
+    (tmp_path / "ada@work").mkdir()
+    with pytest.raises(InputError, match=r"ada@work/export\.zip: not found"):
+        file_source(tmp_path / "ada@work" / "export.zip", TABLES)
 
 
 def test_a_huge_csv_is_refused_by_its_first_bytes(tmp_path):

@@ -23,6 +23,7 @@ _WRONG_FILES = {
     rb"(id\|)?nct_id\|": "this is one table of an AACT export. Name the whole zip, or its folder.",
     rb"(?i)\s*<(!doctype )?html": f"this is a web page, perhaps a sign-in form. {_EITHER}",
     rb"\s*<": f"this is XML, which cannot be read as a registry. {_EITHER}",
+    rb"\xff\xfe|\xfe\xff": "this is UTF-16 text. Use the file as it was downloaded, in UTF-8.",
     rb"\x1f\x8b": "this is a gzip file. Unpack it, and name what it holds.",
     rb"(?s).{8}DUCK": "this is a DuckDB file. `audit` reads a snapshot whose name ends in .duckdb.",
 }
@@ -101,7 +102,8 @@ def newest_source(folder: Path, tables: Tables, search: str | None = None) -> Re
 
 def _not_found(path: Path) -> str:
     # A mistyped URL is not quoted back, since it may hold a password.
-    if re.search(r"[@=]|\w\w:", str(path)):
+    existing = next((folder for folder in path.parents if folder.exists()), Path())
+    if re.search(r"[@=]|\w\w:", "/".join(path.parts[len(existing.parts) :])):
         return (
             "The source is not a file or folder here, nor a URL that starts with postgresql://. "
             "Download an export first, or write the URL as postgresql://HOST:PORT/DATABASE."

@@ -153,11 +153,13 @@ class PostgresSource:
 
 def _find_tables(connection: psycopg.Connection) -> tuple[str, dict[str, list[str]]]:
     """Return AACT's schema, and the columns of each table in it."""
-    query = sql_text("postgres/columns")
-    if not (found := dict(connection.execute(query, [_SCHEMA]).fetchall())):
-        old = dict(connection.execute(query, [_OLD_SCHEMA]).fetchall())
-        if "studies" in old:
-            return _OLD_SCHEMA, old
+
+    def tables_in(schema: str) -> dict[str, list[str]]:
+        return dict(connection.execute(sql_text("postgres/columns"), [schema]).fetchall())
+
+    found = tables_in(_SCHEMA)
+    if not found and "studies" in (old := tables_in(_OLD_SCHEMA)):
+        return _OLD_SCHEMA, old
     return _SCHEMA, found
 
 
