@@ -20,7 +20,9 @@ def test_a_changed_registry_renews_the_report_and_cited_snapshots_stay(tmp_path,
     folders = create_project(tmp_path, "demo").folders
     shutil.unpack_archive(tmp_path / "data" / "aact.zip", tmp_path / "aact")
     spec = yaml.safe_load(folders.spec_file.read_bytes())
-    spec["analyses"]["demo"]["settings"]["draws"] = 0
+    analysis = spec["analyses"]["demo"]
+    analysis["calibration"] = {"source": "audited", "cohort": "simulated_condition"}
+    analysis["settings"] = {"draws": 0, "specification": {"model": "joint"}}
     folders.spec_file.write_text(yaml.safe_dump(spec | {"registry": {"path": "aact"}}))
     project = load_project(tmp_path)
     old = run_analysis(project, "demo")
