@@ -70,12 +70,6 @@ _REMEDIES: dict[Refusal, str] = {
         "for, or covariates that block that path."
     ),
 }
-_CONCLUSIONS = {
-    "above": "The finding of benefit",
-    "below": "The finding of harm",
-    "inconclusive": "The finding of no clear effect",
-    None: "The conclusion",
-}
 # How the robust model's stored warning begins.
 _PRIOR_LED = "The prior is doing most of the work"
 _SPREADS_NAMED = 2
@@ -137,21 +131,30 @@ def across_rates(result: Result) -> list[CurvePoint]:
     return list(dict.fromkeys(nearest))
 
 
-def tipping_statement(result: Result, view: View) -> str | None:
-    """Say below which publication rate the conclusion changes, for a model that stores that."""
+def tipping_statement(result: Result) -> str | None:
+    """Say at which publication rate the conclusion changes, if the rate curve has intervals."""
     analysis, curve = result.analysis, curve_named(result, "registry_rate")
-    subject = _CONCLUSIONS[analysis.conclusion]
-    if analysis.threshold:
-        subject = "The conclusion about the threshold"
+    threshold = analysis.threshold
+    intervals = {p.value: p.interval for p in (curve.points if curve else ()) if p.interval}
+    if not intervals:
+        return None
+    mark = "the threshold" if threshold else "zero effect"
+    clear = [rate for rate, (low, high) in intervals.items() if not low <= threshold <= high]
+    # With no count, the search for a tipping rate starts from the highest rate.
+    is_open = analysis.conclusion == "inconclusive" or (
+        analysis.conclusion is None and max(intervals) not in clear
+    )
     if analysis.tipping_rate is not None:
+        change = "exclude" if is_open else "include"
         share = percent(analysis.tipping_rate)
-        return f"{subject} would change if fewer than {share} of all trials were included."
-    if curve is None or analysis.posterior is None or view.lead is None:
-        return None
-    rates = [point.value for point in curve.points if point.estimate is not None]
-    if not rates:
-        return None
-    return f"{subject} holds even if only {percent(min(rates))} of all trials are included."
+        return f"The interval would {change} {mark} if under {share} of trials were published."
+    if not is_open:
+        share = percent(min(intervals))
+        return f"The interval excludes {mark} even if only {share} of trials are published."
+    if clear:
+        share = percent(min(clear))
+        return f"The interval would exclude {mark} if {share} of trials were published."
+    return f"The interval includes {mark} at every publication rate tried."
 
 
 def stored_warnings(result: Result) -> list[str]:
@@ -204,9 +207,9 @@ def what_would_change(result: Result, view: View) -> str:
     if view.lead is None:
         if across_rates(result):
             count = "The number of missing trials, which was not counted."
-            return joined(count, tipping_statement(result, view), INFLATION)
+            return joined(count, tipping_statement(result), INFLATION)
         return joined("Missing trials could, by an amount that is not estimated here.", INFLATION)
-    scale, sentences = view.lead_scale, [tipping_statement(result, view)]
+    scale, sentences = view.lead_scale, [tipping_statement(result)]
     if wider := result.analysis.interval_with_anchor:
         sentences.append(f"With the anchor's own error, the interval is {scale.between(wider)}.")
     if widest := list(_spreads(result, view).items())[:_SPREADS_NAMED]:
@@ -363,7 +366,7 @@ def _target(result: Result, view: View) -> str:
             )
         if analysis.target_withheld:
             return joined(f"No figure is given. {analysis.target_withheld}", _absolute(result))
-        return "That is not estimated."
+        return "That needs an estimate for all trials first."
     text = f"For “{target_population(result)}” it is {effect.in_prose(view.scale)}."
     for scale in view.conversions:
         text += (

@@ -6,9 +6,9 @@ from typing import get_args
 
 import pytest
 
-from estimation.results import Importance, PooledEffect, Recovery, Refusal
+from estimation.results import CurvePoint, Importance, PooledEffect, Recovery, Refusal
 from refanchor_data.analyses.result import Result
-from refanchor_data.report.answer import answer, headline, key_warnings
+from refanchor_data.report.answer import answer, headline, key_warnings, tipping_statement
 from refanchor_data.report.view import curve_named, view_of, view_of_fit
 
 PUBLISHED, MISSING, ALL_TRIALS, TARGET, CHANGE = range(5)
@@ -136,14 +136,15 @@ def test_selection_alone_claims_no_target_and_no_native_unit(analysed):
 
 def test_the_robust_model_answers_the_five_questions(analysed, as_robust, posterior_effect):
     target = posterior_effect(0.25, (0.12, 0.38), probability_above_mcid=0.8)
-    result = as_robust(analysed("format_1"), target, tipping_rate=0.31)
+    curves = (curve_named(analysed("five"), "registry_rate"),)
+    result = as_robust(analysed("format_1"), target, tipping_rate=0.31, curves=curves)
     assert "2.0 points (95% credible interval 1.0 to 3.0)" in headline(result)
     expected = {
         PUBLISHED: ["95% confidence interval"],
         MISSING: ["27 of 45", "55% to 75%", "nothing to do with the results is 12%"],
         ALL_TRIALS: ["0.30 SD (95% credible interval 0.20 to 0.40)", "97%", "0.00 to 0.60 SD"],
         TARGET: ["0.25 SD", "2.0 points", "exceeding the MCID is 80%"],
-        CHANGE: ["fewer than 31%", "Journals can also inflate"],
+        CHANGE: ["include zero effect if under 31%", "Journals can also inflate"],
     }
     for question, phrases in expected.items():
         assert [phrase for phrase in phrases if phrase not in reply(result, question)] == []
@@ -186,6 +187,28 @@ def test_with_no_count_the_answer_is_given_across_rates(analysed):
     assert f"at {point.value:.0%}, {point.estimate:.2f} SD" in reply(result, ALL_TRIALS)
     assert "depends on how many are missing" in headline(result)
     assert "refanchor reconcile" in answer(result).remedy
+
+
+@pytest.mark.parametrize(
+    ("lower_ends", "conclusion", "tipping_rate", "phrase"),
+    [
+        ((0.1, 0.1, 0.2), "above", None, "excludes zero effect even if only 20%"),
+        ((-0.1, 0.1, 0.2), "above", 0.4, "would include zero effect if under 40%"),
+        ((-0.1, 0.1, 0.2), None, 0.4, "would include zero effect if under 40%"),
+        ((-0.2, -0.1, 0.2), "inconclusive", None, "would exclude zero effect if 90%"),
+        ((-0.2, -0.1, -0.1), "inconclusive", None, "includes zero effect at every"),
+    ],
+)
+def test_the_rate_that_matters_is_named_on_either_side(
+    analysed, altered, lower_ends, conclusion, tipping_rate, phrase
+):
+    points = tuple(
+        CurvePoint(value=rate, estimate=0.3, interval=(low, 0.5))
+        for rate, low in zip((0.2, 0.6, 0.9), lower_ends, strict=True)
+    )
+    curves = (replace(curve_named(analysed("five"), "registry_rate"), points=points),)
+    changes = {"curves": curves, "conclusion": conclusion, "tipping_rate": tipping_rate}
+    assert phrase in tipping_statement(altered(analysed("five"), **changes))
 
 
 def test_a_withheld_target_leaves_all_trials_in_their_own_terms(analysed, as_robust):

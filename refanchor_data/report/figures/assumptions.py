@@ -53,7 +53,7 @@ def rate_curve(result: Result) -> Drawing | None:
     title = "The effect over all trials, at each publication rate"
     if view.lead and (dependence := rate_dependence(result, view)):
         title = f"Publication {dependence}"
-    caption = joined(tipping_statement(result, view), _key(result, view, [curve]))
+    caption = joined(tipping_statement(result), _key(result, view, [curve]))
     return Drawing("rate_curve", title, caption, figure)
 
 

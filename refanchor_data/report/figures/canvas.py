@@ -185,7 +185,9 @@ def effect_axis(axes: Axes, scale: Scale, along: Literal["x", "y"], width: int =
         axis.set_major_locator(_RatioLocator())
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter("{x:g}")
-    axis.set_label_text(wrapped(scale.axis_label, width))
+    text = scale.axis_label
+    lines = [text] if len(text) <= width else re.split(r" (?=\([^(]*$)", text)
+    axis.set_label_text("\n".join(wrapped(line, width) for line in lines))
     line = axes.axvline if along == "x" else axes.axhline
     line(scale.shown(0), color=GREY, linewidth=0.7, zorder=1)
 
