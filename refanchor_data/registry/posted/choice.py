@@ -30,6 +30,7 @@ from refanchor_data.registry.posted.wording import (
     pattern,
     read_label,
     time_of,
+    unit_of,
 )
 
 _SAFETY = pattern(r"adverse|safety|\bt?e?aes?\b|discontinu|tolerab")
@@ -157,6 +158,14 @@ def _has_everyone(record: Record, candidate: Candidate, comparison: Comparison) 
     return bool(randomized and candidate.figures[control].n >= _SUBGROUP_SHARE * randomized)
 
 
+def wants_percent_change(outcome: OutcomeDefinition, norms: Norms) -> bool:
+    """Say whether a percent change is the outcome: asked for, or the usual way to post it."""
+    if outcome.unit:
+        return unit_of(outcome.unit) == PERCENT_CHANGE
+    is_usual = norms.is_informed and norms.units.get(PERCENT_CHANGE, 0) > 0.5
+    return is_usual or bool(re.search("percent|%", outcome.title, re.IGNORECASE))
+
+
 def primary_times(record: Record) -> list[float]:
     """Return the weeks at which the primary outcomes of efficacy end, earliest first."""
     times = (
@@ -187,7 +196,7 @@ def choose(
         ]
         return (
             len(option.doubts),
-            candidate.unit == PERCENT_CHANGE != outcome.unit,
+            candidate.unit == PERCENT_CHANGE and not wants_percent_change(outcome, norms),
             candidate.unit != outcome.unit,
             -norms.units.get(candidate.unit, 0),
             candidate.table.rank,
@@ -241,7 +250,8 @@ def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
     for rival in rivals:
         other = rival.candidate
         is_twin = other.text == own.text and other.table.time_frame == own.table.time_frame
-        if (is_twin or rival.words != best.words) and _differ(best, rival):
+        is_other = (other.words, other.label.label.words) != (own.words, own.label.label.words)
+        if (is_twin or is_other) and _differ(best, rival):
             if _SIDE_ANALYSIS.search(other.text) and not _SIDE_ANALYSIS.search(own.text):
                 continue
             name = other.row.label if other.table is own.table else other.text.strip()
@@ -257,9 +267,15 @@ def _doubt_passed_over(best: Option, options: Sequence[Option]) -> list[Reason]:
         codes = {doubt.code for doubt in option.doubts}
         is_primary = other.table.rank < own.table.rank and other.table.rank == 0
         is_plainer = option.words < best.words and other.unit != own.unit and own.table.rank > 0
-        if not codes & {"rare_unit", "other_quantity"} and (is_plainer or (is_primary and codes)):
+        is_larger = other.table is not own.table and not codes and _size(option) > 2 * _size(best)
+        is_better = is_plainer or (is_primary and codes) or (is_larger and own.table.rank > 0)
+        if is_better and not codes & {"rare_unit", "other_quantity"}:
             return [Reason("several_outcomes", f"'{other.text.strip()}' was passed over.")]
     return []
+
+
+def _size(option: Option) -> int:
+    return min(option.candidate.figures[at].n for at in option.comparison.controls.values())
 
 
 def _differ(first: Option, second: Option) -> bool:

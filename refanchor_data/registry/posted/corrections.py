@@ -82,9 +82,8 @@ def corrected_option(
 
     before = proposed.candidate if proposed else None
     tables = record.tables
-    table = tables[
-        position("table", corrections.table, len(tables), before and tables.index(before.table))
-    ]
+    own_table = tables.index(before.table) if before else None
+    table = tables[position("table", corrections.table, len(tables), own_table)]
     own_row = table.rows.index(before.row) if before and before.table is table else None
     row = table.rows[position("row", corrections.row, len(table.rows), own_row)]
     filled = read_row(table, row, kind, corrections.dispersion) if kind_of(table) == kind else {}

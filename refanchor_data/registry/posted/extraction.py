@@ -11,7 +11,7 @@ from refanchor_data.errors import InputError
 from refanchor_data.io.display import some_of
 from refanchor_data.project.decisions import Decision, Decisions, fingerprint
 from refanchor_data.project.outcome import OutcomeDefinition
-from refanchor_data.registry.posted.choice import Option, choose, find_options
+from refanchor_data.registry.posted.choice import Option, choose, find_options, wants_percent_change
 from refanchor_data.registry.posted.corrections import (
     Corrections,
     corrected_option,
@@ -102,10 +102,11 @@ def _unit(outcome: OutcomeDefinition, norms: Norms, proposals: Iterable[_Proposa
         return outcome.unit
     used = Counter(each.option.candidate.unit for each in proposals if each.option)
     units = sorted({*used, *norms.units})
-    # A percent change is the outcome only if it was asked for, or nobody posts anything else.
-    if "percent" not in outcome.title.lower() and "%" not in outcome.title:
-        units = [unit for unit in units if unit != PERCENT_CHANGE] or units
-    return max(units, key=lambda unit: (used[unit], norms.units.get(unit, 0)), default="")
+    if not wants_percent_change(outcome, norms):
+        units = [unit for unit in units if unit != PERCENT_CHANGE]
+    return max(
+        units, key=lambda unit: (used[unit], norms.units.get(unit, 0)), default="absolute units"
+    )
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ _SPELLED_OUT = pattern(r"\(\w*_\w*\)")
 _NEAR_BASELINE = 0.65
 _FAR_BELOW_BASELINE = 0.25
 _CLEAR_SDS = 0.3
+# No treatment improves people by this many SDs, so such a figure is a level.
+_PLAIN_LEVEL_SDS = 3
 
 
 class Baseline(NamedTuple):
@@ -94,7 +96,9 @@ def read_option(
         wanted = unit if reading.unit == PERCENT_CHANGE else reading.unit
         reading.baselines = _find_baselines(reading, matcher, norms, wanted, has_true_baseline)
         is_stated = corrections.is_change is not None
-        reading.is_change = bool(corrections.is_change) if is_stated else _is_change(reading, norms)
+        reading.is_change = (
+            bool(corrections.is_change) if is_stated else _is_change(reading, outcome, norms)
+        )
         if reading.unit == PERCENT_CHANGE != unit:
             _make_absolute(reading, unit)
         is_reversed = corrections.is_reversed
@@ -199,32 +203,33 @@ def _starting_level(reading: Reading, norms: Norms) -> float | None:
     return sum(own) / len(own) if own else norms.levels.get(reading.unit)
 
 
-def _is_change(reading: Reading, norms: Norms) -> bool:
+def _is_change(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> bool:
     """Titles often mislead, so the figures have the last word where they are plain."""
     candidate, start = reading.candidate, _starting_level(reading, norms)
-    if candidate.unit == PERCENT_CHANGE:
+    if candidate.unit == PERCENT_CHANGE or candidate.label.label.is_change:
         return True
-    values = [own.value * reading.scale for own in reading.figures.values()]
-    headings = [candidate.table.units, *(group.title for group in candidate.table.groups)]
+    table, figures = candidate.table, reading.figures.values()
+    values = [own.value * reading.scale for own in figures]
+    headings = [table.units, *(group.title for group in table.groups)]
     is_said = candidate.says_change or any(_CHANGE.search(text) for text in headings)
+    if min(values) >= 0 and any("chang" in row.label.lower() for row in table.rows):
+        # Beside a row that is labelled as the change, one that is not holds the level.
+        return False
     if start is None or start <= 0:
         return is_said or (start is None and min(values) < 0)
-    if (
-        min(values) + candidate.offset > _NEAR_BASELINE * start
-        and not candidate.label.label.is_change
-    ):
-        if is_said:
-            reading.notes.append("The title says change, but the figures are levels.")
+    if min(values) + candidate.offset > _NEAR_BASELINE * start:
+        text = "The title says change, but the figures were read as levels."
+        is_plain = all(own.value > _PLAIN_LEVEL_SDS * (own.sd or 0) for own in figures)
+        if is_said and outcome.better == "lower" and not is_plain:
+            reading.doubts.append(Reason("doubtful_sign", f"{text} They may be improvements."))
+        elif is_said:
+            reading.notes.append(text)
         return False
-    if is_said:
-        # Beside a row that is labelled as the change, one that is not holds the level.
-        is_beside = any("chang" in row.label.lower() for row in candidate.table.rows)
-        return candidate.label.label.is_change or min(values) < 0 or not is_beside
-    is_described = bool(_DESCRIBES_CHANGE.search(candidate.table.description))
-    if min(values) < 0 or max(values) < _FAR_BELOW_BASELINE * start or is_described:
+    is_small = min(values) < 0 or max(values) < _FAR_BELOW_BASELINE * start
+    if not is_said and (is_small or _DESCRIBES_CHANGE.search(table.description)):
         reading.notes.append("The figures were read as changes, though the title does not say so.")
         return True
-    return False
+    return is_said
 
 
 def _is_in_points(reading: Reading, norms: Norms) -> bool:

@@ -154,9 +154,10 @@ def read_records(
 
     groups, cells, analyses = (_by_first(rows(name)) for name in ("groups", "cells", "analyses"))
     tables = defaultdict(list)
-    for nct_id, outcome_id, *described in rows("tables"):
-        parts = _parts(groups[outcome_id], cells[outcome_id], analyses[outcome_id])
-        tables[nct_id].append(PostedTable(outcome_id, *described, *parts))
+    for nct_id, *fields in rows("tables"):
+        outcome_id = fields[0]
+        fields += _parts(groups[outcome_id], cells[outcome_id], analyses[outcome_id])
+        tables[nct_id].append(PostedTable(*fields))
 
     baseline_groups, baseline_cells, compared = (
         _by_first(rows(name)) for name in ("baseline_groups", "baseline_cells", "compared")

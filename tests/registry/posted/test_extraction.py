@@ -111,6 +111,11 @@ IN_REVIEW = {
         "doubtful_sign",
         case(table(LEVELS, "Itch Score", description="Higher scores indicate better skin.")),
     ),
+    "levels or improvements": ("doubtful_sign", case(table(LEVELS))),
+    "rows that the title lists": (
+        "several_outcomes",
+        case(table({"Day itch": CELLS, "Dusk itch": OTHER}, "Change in Itch (Dusk, Day)")),
+    ),
     "a lost minus sign in a limit": (
         "off_centre",
         case(
