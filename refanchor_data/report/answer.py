@@ -98,13 +98,14 @@ def headline(result: Result) -> str:
 
 
 def answer(result: Result) -> Answer:
+    """Return the words of the report's first screen."""
     view, analysis = view_of(result), result.analysis
     questions = {
         "What do the published trials say?": _published(result, view),
         "What is missing?": _missing(result),
         "What do all trials probably say?": _all_trials(result, view),
         "What does that mean for the target population?": _target(result, view),
-        "What would change it?": what_would_change(result, view),
+        "What would change it?": _what_would_change(result, view),
     }
     importance = analysis.importance.explanation if analysis.importance else None
     verdict = joined(_against_threshold(result, view), importance, result.reason)
@@ -203,7 +204,7 @@ def key_warnings(result: Result) -> list[str]:
     return found
 
 
-def what_would_change(result: Result, view: View) -> str:
+def _what_would_change(result: Result, view: View) -> str:
     if view.lead is None:
         if across_rates(result):
             count = "The number of missing trials, which was not counted."
@@ -365,7 +366,7 @@ def _target(result: Result, view: View) -> str:
                 f"the trials. {wanted} as an anchor."
             )
         if analysis.target_withheld:
-            return joined(f"No figure is given. {analysis.target_withheld}", _absolute(result))
+            return joined("No figure is given.", analysis.target_withheld, _absolute(result))
         return "That needs an estimate for all trials first."
     text = f"For “{target_population(result)}” it is {effect.in_prose(view.scale)}."
     for scale in view.conversions:
@@ -400,7 +401,7 @@ def _unjudged_importance(result: Result) -> str | None:
 
 
 def _has_unjudged_mcid_range(result: Result) -> bool:
-    if result.analysis.importance or not (result.anchor and result.analysis.native):
+    if result.format > 1 or not (result.anchor and result.analysis.native):
         return False
     return any(figure.mcid and figure.mcid.up_to for figure in result.anchor.figures)
 

@@ -79,7 +79,8 @@ def test_format_1_keeps_its_own_verdict_and_warns_of_an_unjudged_range(analysed,
     old = analysed("format_1")
     assert old.analysis.check("target_interpretation").explanation in reply(old, TARGET)
     assert key_warnings(old) == []
-    assert "only the lower end" in key_warnings(altered(analysed("cited"), importance=None))[0]
+    with_range = altered(analysed("cited"), importance=None).model_copy(update={"format": 1})
+    assert "only the lower end" in key_warnings(with_range)[0]
 
 
 def test_a_fit_without_selection_claims_no_correction(analysed):
