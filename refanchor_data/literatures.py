@@ -51,10 +51,13 @@ def make_literature(project: Project, name: str) -> Literature:
         literature = load_literature(name, spec, project.folders)
     else:
         from refanchor_data.registry.posted.literature import posted_literature
-        from refanchor_data.registry.posted.review import write_review
+        from refanchor_data.registry.posted.review import refuse_overwriting, write_review
 
+        folder = review_folder(project.folders, name)
+        if spec.source.decisions:
+            refuse_overwriting(project.folders.root / spec.source.decisions, folder)
         literature, results = posted_literature(name, spec, *_posted_inputs(project, spec.source))
-        write_review(results, review_folder(project.folders, name))
+        write_review(results, folder)
     content = literature.model_dump(mode="json")
     document = {"format": 1, "in_review": literature.posted.in_review if literature.posted else ()}
     if literature.contrasts:

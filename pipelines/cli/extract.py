@@ -154,12 +154,10 @@ def extract(
     from refanchor_data.registry.audit import cohort_nct_ids
     from refanchor_data.registry.posted import display
     from refanchor_data.registry.posted.extraction import extract_trials
-    from refanchor_data.registry.posted.review import UNDECIDED, write_review
+    from refanchor_data.registry.posted.review import refuse_overwriting, write_review
 
-    if out and posted.decisions and posted.decisions.resolve() == (out / UNDECIDED).resolve():
-        raise click.UsageError(
-            f"--out would overwrite {posted.decisions}. Keep your decisions under another name."
-        )
+    if out and posted.decisions:
+        refuse_overwriting(posted.decisions, out)
     with posted.choice.open(source, results=True) as snapshot:
         asked = cohort_nct_ids(cohort, snapshot) if cohort else nct_ids or []
         results = extract_trials(snapshot, asked, outcome, decisions, measure)

@@ -200,6 +200,7 @@ def choose(
             candidate.unit != outcome.unit,
             -norms.units.get(candidate.unit, 0),
             candidate.table.rank,
+            candidate.title.is_subgroup or candidate.label.is_subgroup,
             [*preferred, True].index(True),
             bool(_FOLLOW_UP.search(candidate.text)),
             not _is_among(candidate.weeks, primary),

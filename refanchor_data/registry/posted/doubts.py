@@ -14,7 +14,6 @@ from refanchor_data.registry.posted.figures import (
     has_own_sizes,
     interval_percent,
     read_row,
-    t_quantile,
     whole_of,
 )
 from refanchor_data.registry.posted.matching import is_negated
@@ -250,12 +249,12 @@ def _analyses(reading: Reading, treated: int, control: int) -> list[PostedAnalys
     return [each for each in reading.candidate.table.analyses if each.groups == pair]
 
 
-def _se_of(analysis: PostedAnalysis, degrees_of_freedom: int) -> float | None:
+def _se_of(analysis: PostedAnalysis) -> float | None:
     lower, upper, estimate = analysis.lower, analysis.upper, analysis.estimate
     if lower is not None and upper is not None and estimate is not None and lower < upper:
         is_centred = abs((lower + upper) / 2 - estimate) < 0.1 * (upper - lower)
         if is_centred and analysis.percent and 50 < analysis.percent < 100:
-            return (upper - lower) / 2 / t_quantile(analysis.percent, degrees_of_freedom)
+            return (upper - lower) / 2 / NormalDist().inv_cdf(0.5 + analysis.percent / 200)
     return analysis.se if analysis.se and analysis.se > 0 else None
 
 
@@ -280,7 +279,7 @@ def _se_ratios(reading: Reading, treated: int, control: int) -> list[float]:
     return [
         _difference(one, other)[1] / se
         for each in _estimates(reading, treated, control)
-        if _agrees(each, one, other) and (se := _se_of(each, one.n + other.n - 2))
+        if _agrees(each, one, other) and (se := _se_of(each))
     ]
 
 

@@ -5,8 +5,6 @@ import re
 from functools import cache
 from typing import Literal, NamedTuple
 
-from scipy.special import stdtrit
-
 from refanchor_data.registry.posted.records import Cell, PostedTable, Row
 from refanchor_data.registry.posted.wording import pattern, read_label, remembered
 
@@ -111,4 +109,7 @@ def interval_percent(dispersion: str) -> float | None:
 @cache
 def t_quantile(percent: float, degrees_of_freedom: int) -> float:
     """Return the multiple of an SE that is half of a two-sided interval."""
+    # Importing SciPy takes as long as reading several hundred trials.
+    from scipy.special import stdtrit
+
     return float(stdtrit(degrees_of_freedom, 0.5 + percent / 200))

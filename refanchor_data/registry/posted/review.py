@@ -1,10 +1,11 @@
 """The review page, and the folder of files that goes with it."""
 
+import logging
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-from refanchor_data.io.files import write_text
+from refanchor_data.errors import InputError
+from refanchor_data.io.files import file_sha256, write_text
+from refanchor_data.project.decisions import read_decisions
 from refanchor_data.registry.posted.display import (
     contrast_table,
     decision_sheet,
@@ -18,10 +19,21 @@ from refanchor_data.registry.posted.verdicts import STATUSES, PostedResults
 
 PAGE = "review.html"
 UNDECIDED = "to_decide.csv"
+_log = logging.getLogger(__name__)
+
+
+def refuse_overwriting(decisions: Path, folder: Path) -> None:
+    """Stop if the user's decisions are in the sheet that `write_review` would write afresh."""
+    if decisions.resolve() == (folder / UNDECIDED).resolve():
+        raise InputError(
+            f"{decisions}: this file is rewritten at every run. Keep your decisions under another "
+            "name."
+        )
 
 
 def write_review(results: PostedResults, folder: Path) -> Path:
     """Write the contrasts, the verdicts, the rows to decide and the page. Return the page."""
+    _keep_filled_sheet(folder / UNDECIDED)
     write_text(folder / "contrasts.csv", contrast_table(results).as_csv())
     write_text(folder / "verdicts.csv", verdict_table(results).as_csv())
     write_text(folder / UNDECIDED, decision_sheet(results))
@@ -29,8 +41,22 @@ def write_review(results: PostedResults, folder: Path) -> Path:
     return folder / PAGE
 
 
+def _keep_filled_sheet(sheet: Path) -> None:
+    """Set aside a sheet that was filled in where it lay, so that no decision is lost."""
+    try:
+        is_filled = sheet.is_file() and bool(read_decisions(sheet).rows)
+    except InputError:
+        is_filled = True
+    if is_filled:
+        kept = sheet.replace(sheet.with_stem(f"decided_{file_sha256(sheet)[:8]}"))
+        _log.warning("%s held decisions, and was renamed to %s.", sheet, kept.name)
+
+
 def review_page(results: PostedResults) -> str:
     """Return one HTML document that loads nothing and runs no script."""
+    # Slow to import, and not needed for JSON.
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

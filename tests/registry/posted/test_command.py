@@ -73,6 +73,15 @@ def test_the_sheet_to_fill_in_becomes_the_decisions(written, export, refanchor, 
     assert decided["treated_arm"].startswith("'=1+1")
 
 
+def test_decisions_typed_into_the_sheet_itself_are_not_lost(export, refanchor, tmp_path):
+    sheet = tmp_path / "to_decide.csv"
+    sheet.write_text(typed := f"nct_id,decision,reason,fingerprint\n{nct(10)},reject,Why,fp-1\n")
+    command = ("extract", export, *ITCH, *COHORT, "--out", tmp_path)
+    assert "under another name" in refanchor(*command, "--decisions", sheet).stderr
+    assert refanchor(*command).exit_code == 0
+    assert [path.read_text() for path in tmp_path.glob("decided_*.csv")] == [typed]
+
+
 def test_sponsors_text_stays_text_in_a_browser(written, chromium):
     address = (written[0] / "review.html").as_uri()
     offline = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
