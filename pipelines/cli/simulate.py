@@ -40,7 +40,7 @@ _COUNT = click.IntRange(min=1)
     metavar="NAME",
     multiple=True,
     help="robust, another model, a comparator or a group (models, averaged, comparators); may be "
-    "repeated.  [default: the paper's models and the comparators; robust for a binary measure]",
+    "repeated.  [default: every model that fits the measure, and the comparators]",
 )
 @click.option(
     "--measure",

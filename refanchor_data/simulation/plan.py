@@ -63,9 +63,8 @@ def scenario_plan(name: str, choices: Choices) -> Plan:
     if choices.measure not in (None, *MEASURES):
         raise InputError(f"There is no measure {choices.measure!r}: choose {', '.join(MEASURES)}.")
     scenario = replace(SCENARIOS[name], measure=choices.measure or SCENARIOS[name].measure)
-    # The robust model is the slowest, so it is fitted unasked only where no other model can be.
-    models = "robust" if MEASURES[scenario.measure].is_binary else "models"
-    study = chosen_study(scenario, choices, (models, "comparators"), SCENARIO_LEVEL)
+    papers = () if MEASURES[scenario.measure].is_binary else ("models",)
+    study = chosen_study(scenario, choices, ("robust", *papers, "comparators"), SCENARIO_LEVEL)
     return Plan(study=study, scenario=name)
 
 

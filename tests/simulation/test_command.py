@@ -21,7 +21,7 @@ def simulate(refanchor, tmp_path, monkeypatch):
 def test_json_holds_every_model_and_comparator_and_every_key_of_format_1(simulate, tmp_path):
     run = simulate("--scenario strong --replicates 2 --bootstrap 19 --seed 4 --json")
     document, frozen = json.loads(run.stdout), json.loads(FROZEN.read_bytes())
-    assert list(document["methods"]) == ["paper", "joint", "transport", *ESTIMATORS]
+    assert list(document["methods"]) == ["robust", "paper", "joint", "transport", *ESTIMATORS]
     assert (document["truth"], document["level"], document["seed"]) == (0.2, 0.9, 4)
     assert document.keys() >= frozen.keys()
     for figures in document["methods"].values():

@@ -234,11 +234,10 @@ class Process:
         density = sum(self.densities(rows)) * (1 - ceiling * self.weight(rows, rows.effect))
         return np.log(density / posted)
 
-    def true_deviations(self, random: np.random.Generator, trials: int) -> NDArray:
-        """Draw true effects of new trials, less their `centre`."""
+    def true_deviation(self, random: np.random.Generator) -> NDArray:
+        """Draw the true effect of one new trial, less its `centre`."""
         (_, shift, variance), (share, other_shift, other_variance) = self.components
-        shape = (trials, len(share))
-        second, noise = random.random(shape) < share, random.standard_normal(shape)
+        second, noise = random.random(len(share)) < share, random.standard_normal(len(share))
         sd = np.sqrt(np.where(second, other_variance, variance))
         return np.where(second, other_shift, shift) + sd * noise
 

@@ -75,10 +75,8 @@ def solve(
     random, line_random = np.random.default_rng(seed).spawn(2)
     aim = _ROUGH_AIM if rough else _AIM
     draws = Draws(evidence, random, start)
-    all_trials, size = (
-        Distribution(draws.figures.average, draws.weights),
-        _FIRST_DRAWS // (1 + rough),
-    )
+    all_trials = Distribution(draws.figures.average, draws.weights)
+    size = _FIRST_DRAWS // 2 if rough else _FIRST_DRAWS
     while True:
         draws.extend(size, _emphasis(all_trials, level))
         all_trials = Distribution(draws.figures.average, draws.weights)
@@ -128,9 +126,7 @@ def true_effects(draws: Draws, chosen: NDArray, random: np.random.Generator) -> 
     columns = []
     for process, _ in draws.parts(chosen):
         by_size = process.coefficients[1] * spread_of_sizes
-        deviation = process.true_deviations(random, 1)[0] + by_size * random.standard_normal(
-            len(by_size)
-        )
+        deviation = process.true_deviation(random) + by_size * random.standard_normal(len(by_size))
         columns.append([np.hypot(process.tau, by_size), deviation, *process.coefficients[2:]])
     rows = np.hstack(columns)
     return TrueEffects(draws.figures.reference[chosen], rows[2:], rows[0], rows[1])
