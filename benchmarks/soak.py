@@ -48,7 +48,7 @@ from refanchor_data.status import project_status
 
 FAULTS = ("kill", "dropped connection", "full disk", "bad export")
 _FAULT_RATE = 0.4
-_CHANGE_RATE = 0.6
+_CHANGE_RATE = 0.5
 _DATABASE = "soak"
 _HEADING = "Simulated Condition"
 _DAMAGE = (

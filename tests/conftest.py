@@ -58,8 +58,9 @@ def refanchor():
 
 @pytest.fixture(scope="session")
 def chromium():
-    """The browser's path."""
-    return shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    """The browser's path. CI installs it, so there its absence is a failure."""
+    absent = pytest.fail if os.environ.get("CI") else pytest.skip
+    return shutil.which("chromium") or absent("Chromium is not installed")
 
 
 @pytest.fixture(autouse=True)
