@@ -2,7 +2,7 @@
 
     python -m benchmarks.analyse --baseline "OLD_VENV/bin/refanchor" [--repeats 3]
 
-Install both alike, or compile both, since reading uncompiled source takes part of the time.
+Install both alike. The first round is not counted, since it may compile their source.
 """
 
 import argparse
@@ -37,14 +37,14 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     demos, analyses = [], []
-    for _ in range(options.repeats):
+    for _ in range(1 + options.repeats):
         with tempfile.TemporaryDirectory() as folder:
             demos.append(timed([*shlex.split(options.baseline), "demo", f"{folder}/demo"]))
             table = f"{folder}/demo/data/simulated_trials.csv"
             arguments = ["analyse", table, "--out", f"{folder}/out", *_FLAGS.split()]
             analyses.append(timed([*shlex.split(options.command), *arguments]))
     for position, clock in enumerate(("wall", "CPU")):
-        demo, analyse = (median(run[position] for run in runs) for runs in (demos, analyses))
+        demo, analyse = (median(run[position] for run in runs[1:]) for runs in (demos, analyses))
         print(f"{clock}: demo {demo:.1f} s, analyse {analyse:.1f} s, ratio {analyse / demo:.2f}")
 
 

@@ -200,12 +200,11 @@ def _outcome(
     from refanchor_data.io.specs import validated
     from refanchor_data.project.literature import Outcome
 
-    default_unit = "risk" if measure in ("log_or", "log_rr") else "the table's unit"
+    default_unit = "risk" if measure in ("log_or", "log_rr") else "units"
+    # Effects that come with no direction are positive for benefit, so higher is better.
+    unnamed = "the outcome" if better else "the outcome (scored as benefit)"
     keys = {
-        # Effects that come with no direction are positive for benefit, so that is the outcome.
-        "name": name
-        or (named and (named.scale or named.title))
-        or ("Outcome" if better else "Benefit"),
+        "name": name or (named and (named.scale or named.title)) or unnamed,
         "unit": unit or (named.unit if named else default_unit),
         "better": better or "higher",
     }
