@@ -8,6 +8,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from refanchor_data.analyses.calibration import calibration_for
+from refanchor_data.analyses.inputs import usable_by
 from refanchor_data.analyses.result import Result
 from refanchor_data.analyses.store import read_result, result_path
 from refanchor_data.anchors import store
@@ -204,7 +205,7 @@ def _input_reasons(project: Project, spec: AnalysisSpec, result: Result) -> list
         if release.sha256 != result.anchor.sha256:
             reasons.append(f"It used {result.anchor.label}, and there is now {release.label}.")
     if isinstance(spec.calibration, CohortRate) and (before := result.calibration):
-        rate = calibration_for(project, spec, literature)
+        rate = calibration_for(project, spec, usable_by(spec.settings.specification, literature))
         used = result.provenance.snapshot
         if rate and rate.snapshot and rate.snapshot.id != used:
             reasons.append(_replaced(used, rate.snapshot.id))

@@ -202,7 +202,8 @@ def _outcome(
 
     default_unit = "risk" if measure in ("log_or", "log_rr") else "units"
     # Effects that come with no direction are positive for benefit, so higher is better.
-    unnamed = "the outcome" if better else "the outcome (scored as benefit)"
+    # The report knows these two names for stand-ins, and leaves them out of its sentences.
+    unnamed = "Outcome" if better else "Benefit"
     keys = {
         "name": name or (named and (named.scale or named.title)) or unnamed,
         "unit": unit or (named.unit if named else default_unit),

@@ -19,10 +19,11 @@ def test_an_example_brings_every_anchor_that_it_names(example, tmp_path, refanch
 def test_the_starter_is_a_valid_project_once_its_comments_are_opened(tmp_path, refanchor):
     refanchor("init", tmp_path)
     spec_file = tmp_path / "refanchor.yaml"
-    spec_file.write_text(re.sub(r"(?m)^# (?= |\w+:$)", "", spec_file.read_text()))
+    spec_file.write_text(re.sub(r"(?m)^# (?=(?:  )*\w+:(?: |$))", "", spec_file.read_text()))
     spec = load_project(tmp_path).spec
     assert spec.analyses["my_analysis"].literature in spec.literatures
-    assert spec.analyses["my_analysis"].calibration.cohort in spec.cohorts
+    assert spec.analyses["my_analysis"].anchor.name == "paper_bdi2"
+    assert spec.registry and spec.cohorts
 
 
 def test_an_empty_project_says_what_it_lacks(tmp_path, refanchor):

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from urllib.request import ProxyHandler, Request, build_opener
 
 import dagster as dg
@@ -15,6 +16,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pipelines.instance import is_running, project_instance
+from refanchor_data.demo.world import posted_outcome, simulated_world
 from refanchor_data.registry.simulated import write_export
 from tests.conftest import COMMAND
 from tests.registry.records import trials, write_project
@@ -75,33 +77,49 @@ def stale_assets(url):
     return {"/".join(node["assetKey"]["path"]) for node in nodes if node["staleStatus"] == "STALE"}
 
 
-def test_an_edit_shows_as_stale_and_is_materialized_in_the_ui(page, world, edit_yaml, stored):
-    subprocess.run([COMMAND, "anchor", "copy", "paper_bdi2"], cwd=world, check=True)
-    subprocess.run([COMMAND, "run"], cwd=world, check=True)
-    with served(world) as (url, _):
-        page.goto(f"{url}/assets/estimate/demo")
-        expect(page.get_by_role("cell", name="joint", exact=True).first).to_be_visible()
+def test_a_refresh_from_the_ui_brings_in_a_posted_trial_and_an_edit_shows_as_stale(
+    page, tmp_path, edit_yaml, stored
+):
+    subprocess.run([COMMAND, "init", ".", "--example", "demo"], cwd=tmp_path, check=True)
+    subprocess.run([COMMAND, "demo", "."], cwd=tmp_path, check=True)
+    before = stored(tmp_path, "demo")
+    completed, _, records = simulated_world()
+    at = next(n for n, each in enumerate(completed) if not (each.published or records[n].outcomes))
+    records[at] = replace(records[at], outcomes=(posted_outcome(completed[at]),))
+    write_export(tmp_path / "data" / "aact.zip", records)
+
+    with served(tmp_path) as (url, _):
         assert stale_assets(url) == set()
-        edit_yaml(
-            world / "refanchor.yaml",
-            lambda spec: spec["analyses"]["demo"]["settings"]["specification"].update(
-                model="transport"
-            ),
-        )
-        wait_for(lambda: stale_assets(url) == {"estimate/demo", "report/demo"})
-        page.reload()
-        page.get_by_role("button", name=re.compile("Materialize")).first.click()
+        page.goto(f"{url}/locations/refanchor/jobs/registry_refresh")
+        page.get_by_role("button", name=re.compile("Materialize all")).first.click()
         page.get_by_role("link", name="View", exact=True).click()
         expect(page.get_by_text("RUN_SUCCESS")).to_be_visible()
-        result = stored(world, "demo")
-        assert result["model"] == "transport"
-        assert stale_assets(url) == {"report/demo"}
+        after = stored(tmp_path, "demo")
+        ledger = {each["nct_id"]: each for each in after["calibration"]["ledger"]["trials"]}
+        posted = ledger[completed[at].nct_id]
+        assert (posted["state"], posted["recovered"]) == ("posted", True)
+        recovered = [each["analysis"]["recovery"]["trials"] for each in (before, after)]
+        assert recovered[1] == recovered[0] + 1
+        assert after["estimate"] != before["estimate"]
+        assert stale_assets(url) == set()
 
+        page.goto(f"{url}/assets/missing/demo")
+        expect(page.get_by_text(after["provenance"]["snapshot"]).first).to_be_visible()
         page.goto(f"{url}/assets/estimate/demo")
-        expect(page.get_by_text(result["provenance"]["id"]).first).to_be_visible()
+        expect(page.get_by_text(after["provenance"]["id"]).first).to_be_visible()
+        expect(page.get_by_text("95% credible interval").first).to_be_visible()
         page.get_by_role("tab", name="Checks").click()
         page.get_by_text("first_stage_relevance").first.click()
-        expect(page.get_by_text(f"F = {result['first_stage_f']:.1f}").first).to_be_visible()
+        expect(page.get_by_text(f"F = {after['first_stage_f']:.1f}").first).to_be_visible()
+
+        edit_yaml(
+            tmp_path / "refanchor.yaml",
+            lambda spec: spec["analyses"]["demo"]["settings"].update(seed=1),
+        )
+        wait_for(lambda: stale_assets(url) == {"estimate/demo", "report/demo"})
+        with (tmp_path / "data" / "simulated_trials.csv").open("a") as table:
+            table.write("\n")
+        wait_for(lambda: {"trials/simulated_trials", "missing/demo"} <= stale_assets(url))
 
 
 def test_the_queue_outlives_dead_runs_and_no_server_outlives_a_kill(tmp_path, refanchor):
