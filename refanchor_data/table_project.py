@@ -81,7 +81,9 @@ def write_table_project(folder: Path, wanted: TableAnalysis) -> Project:
         prepare_folder(folders)
         for destination, original in copies.items():
             with atomic_path(destination) as temporary:
-                shutil.copy(original, temporary)
+                shutil.copyfile(original, temporary)
+            if destination.parent == folders.snapshots:
+                shutil.copymode(original, destination)
         if isinstance(wanted.anchor, Recipe):
             if not _has_recipe(folders, wanted.name, wanted.anchor):
                 store.write_recipe(folders, wanted.name, wanted.anchor)

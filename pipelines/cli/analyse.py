@@ -75,7 +75,15 @@ def analyse(
 
     Run it again to change the analysis or to add another table. Earlier results are kept.
     """
-    from refanchor_data.table_project import TableAnalysis, name_for, write_table_project
+    from refanchor_data.project.file import load_project
+    from refanchor_data.project.folders import Folders
+    from refanchor_data.registry.history import refresh_project
+    from refanchor_data.table_project import (
+        CohortAudit,
+        TableAnalysis,
+        name_for,
+        write_table_project,
+    )
     from refanchor_data.trials.display import reading_line, warnings_of
     from refanchor_data.trials.load import read_literature_file
 
@@ -121,7 +129,11 @@ def analyse(
         rate=rate,
         simulated=simulated,
     )
+    earlier = load_project(folder).spec.registry if Folders(folder).spec_file.exists() else None
     project = write_table_project(folder, wanted)
+    if isinstance(rate, CohortAudit) and isinstance(rate.source, str):
+        # DIR's snapshot may be of another source, against which no rows can be called lost.
+        refresh_project(project, accept_losses=project.spec.registry != earlier)
     result = _run(project, name)
     if as_json:
         print_json(answer_document(project, result) | {"project": str(project.folders.root)})

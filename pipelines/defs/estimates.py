@@ -26,14 +26,11 @@ Metadata = dict[str, dg.MetadataValue]
 
 
 def _estimate_metadata(result: Result, path: Path) -> Metadata:
-    """Numbers are kept as numbers, so that the UI plots them across refreshes."""
+    """Keep numbers as numbers, so that the UI plots them across refreshes."""
     kind = "credible" if result.model == "robust" else "confidence"
+    interval = result.interval and f"{result.analysis.level * 100:g}% {kind} interval"
     facts = {
         "status": result.status,
-        "model": result.model,
-        "interval": f"{result.analysis.level * 100:g}% {kind} interval"
-        if result.interval
-        else None,
         "anchor": result.anchor.label if result.anchor else None,
         "rate_source": result.calibration.source if result.calibration else "none",
         "snapshot": result.provenance.snapshot,
@@ -44,6 +41,8 @@ def _estimate_metadata(result: Result, path: Path) -> Metadata:
     }
     return {
         "answer": _answer(result),
+        "model": dg.MetadataValue.text(result.model),
+        **({"interval": dg.MetadataValue.text(interval)} if interval else {}),
         **{name: _number(x) for name, x in key_figures(result).items()},
         "contrasts": dg.MetadataValue.int(result.k),
         **{name: dg.MetadataValue.text(text) for name, text in facts.items() if text},

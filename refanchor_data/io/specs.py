@@ -1,4 +1,4 @@
-"""YAML read into pydantic models, with errors that give the line, the key and the remedy."""
+"""Reads YAML into pydantic models, with errors that give the line, the key and the remedy."""
 
 import dataclasses
 import re
@@ -37,8 +37,44 @@ _PATTERNS = {
     r"^https?://": "a URL that starts with https://",
 }
 
+# Names become folder names and Dagster asset keys.
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
-def describe_errors(
+
+class Spec(BaseModel):
+    """Base of everything that users write or that we store: unknown keys are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_spec(path: Path, model: type[Model]) -> Model:
+    """Read a YAML file into `model`. All faults are reported at once, by line and key."""
+    document = read_yaml(path)
+    if field := model.model_fields.get("format"):
+        refuse_newer_format(
+            path, document.value, max(get_args(field.annotation) or [field.default])
+        )
+    try:
+        return model.model_validate(document.value)
+    except ValidationError as error:
+        message = _describe_errors(str(path), model, error, document.value, document.lines)
+        raise InputError(message) from None
+
+
+def validated(place: str, model: type[Model], value: object) -> Model:
+    """Validate keys that do not come from a file. `place` begins the message."""
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        raise InputError(_describe_errors(place, model, error, value, {})) from None
+
+
+def _describe_errors(
     place: str,
     model: type[BaseModel],
     error: ValidationError,
@@ -49,14 +85,14 @@ def describe_errors(
     for found in error.errors(include_url=False):
         by_key.setdefault(_key_path(found, value), []).append(found)
     faults = []
-    for keys, findings in by_key.items():
+    for keys, details in by_key.items():
         # Of a union's alternatives, the one that got furthest is the one that was meant.
         is_passed = any(len(other) > len(keys) and other[: len(keys)] == keys for other in by_key)
-        if is_passed and not any(_is_about_name(found) for found in findings):
+        if is_passed and not any(_is_about_name(found) for found in details):
             continue
         line = next((lines[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in lines), 0)
         where = ", ".join(filter(None, (f"line {line}" if line else "", _dotted(keys))))
-        problem = _problem(model, keys, findings)
+        problem = _problem(model, keys, details)
         faults.append((line, where, problem if problem.endswith((".", "?")) else f"{problem}."))
     sentences = [fault[1:] for fault in sorted(faults, key=lambda fault: fault[0])]
     if len(sentences) == 1:
@@ -73,7 +109,7 @@ def _is_about_name(found: ErrorDetails) -> bool:
 
 
 def _key_path(found: ErrorDetails, value: object) -> KeyPath:
-    """Pydantic's location without the names of union members, which are not in the file."""
+    """Return pydantic's location without the names of union members, which are not in the file."""
     keys: list[str | int] = []
     for position, part in enumerate(found["loc"], start=1):
         held = dict(enumerate(value)) if isinstance(value, list | tuple) else value
@@ -90,8 +126,8 @@ def _dotted(keys: KeyPath) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _problem(model: type[BaseModel], keys: KeyPath, findings: Sequence[ErrorDetails]) -> str:
-    for found in findings:
+def _problem(model: type[BaseModel], keys: KeyPath, details: Sequence[ErrorDetails]) -> str:
+    for found in details:
         context = found.get("ctx", {})
         if found["type"] in ("value_error", "assertion_error"):
             return str(context["error"])
@@ -101,8 +137,8 @@ def _problem(model: type[BaseModel], keys: KeyPath, findings: Sequence[ErrorDeta
             return f"the key {context['discriminator']} is required; add it"
         if found["type"] in _UNKNOWN_KEY:
             return _unknown_key(str(keys[-1]), _keys_at(model, found["loc"][:-1]))
-    expected = " or ".join(dict.fromkeys(_expectation(found) for found in findings))
-    given = findings[0].get("ctx", {}).get("tag", findings[0]["input"])
+    expected = " or ".join(dict.fromkeys(_expectation(found) for found in details))
+    given = details[0].get("ctx", {}).get("tag", details[0]["input"])
     choices = re.findall(r"'(\w+)'", expected)
     return f"expected {expected}{_found(given, choices)}"
 
@@ -155,7 +191,7 @@ def _keys_at(model: type[BaseModel], location: Sequence[str | int]) -> list[str]
 
 
 def _members(annotation: Any) -> Iterator[Any]:
-    """A union's alternatives, without their constraints."""
+    """Yield a union's alternatives, without their constraints."""
     origin = get_origin(annotation)
     if origin is Annotated:
         yield from _members(get_args(annotation)[0])
@@ -176,7 +212,7 @@ def _inside(annotation: Any, part: str | int) -> list[Any]:
 
 
 def _is_named(annotation: Any, part: str | int) -> bool:
-    """Whether a location's part is this union member's class name or its tag."""
+    """Say whether a location's part is this union member's class name or its tag."""
     tags = [tag for kind in _fields(annotation).values() for tag in get_args(kind)]
     return part in tags or getattr(annotation, "__name__", None) == part
 
@@ -185,40 +221,3 @@ def _fields(annotation: Any) -> dict[str, Any]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return {name: field.annotation for name, field in annotation.model_fields.items()}
     return get_type_hints(annotation) if dataclasses.is_dataclass(annotation) else {}
-
-
-# Names become folder names and Dagster asset keys.
-Name = Annotated[str, Field(pattern=NAME_PATTERN)]
-
-
-class Spec(BaseModel):
-    """Base of everything that users write or that we store: unknown keys are errors."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
-
-
-Model = TypeVar("Model", bound=BaseModel)
-
-
-def load_spec(path: Path, model: type[Model]) -> Model:
-    """Every fault is reported at once, each with its line and key."""
-    document = read_yaml(path)
-    if field := model.model_fields.get("format"):
-        refuse_newer_format(
-            path, document.value, max(get_args(field.annotation) or [field.default])
-        )
-    try:
-        return model.model_validate(document.value)
-    except ValidationError as error:
-        message = describe_errors(str(path), model, error, document.value, document.lines)
-        raise InputError(message) from None
-
-
-def validated(place: str, model: type[Model], value: object) -> Model:
-    """For keys that come from elsewhere than a file. `place` begins the message."""
-    try:
-        return model.model_validate(value)
-    except ValidationError as error:
-        raise InputError(describe_errors(place, model, error, value, {})) from None

@@ -11,6 +11,7 @@ from refanchor_data.io.files import csv_text
 from refanchor_data.project.file import load_project
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import write_export
+from refanchor_data.registry.snapshots import current_snapshot
 from refanchor_data.table_project import name_for
 from tests.conftest import COMMAND
 from tests.registry.records import HEADING, trial, trials, write_project
@@ -146,6 +147,13 @@ def test_another_projects_snapshot_is_copied_and_pinned(table, write_only, tmp_p
     assert project.spec.analyses["trials"].calibration.snapshot == snapshot.id
     assert project.spec.cohorts["trials"] == load_project(tmp_path / "other").spec.cohorts["mine"]
     assert (project.folders.snapshots / snapshot.path.name).is_file()
+
+
+def test_another_registry_replaces_the_snapshot_of_the_first(table, write_only, out):
+    for count in (60, 20):
+        export = write_export(table.with_name(f"{count}.zip"), trials(count))
+        assert write_only(table, "--registry", export, "--condition", HEADING) == "written"
+        assert current_snapshot(load_project(out).folders).studies == count
 
 
 def test_no_file_in_the_folder_is_replaced(table, write_only, out):

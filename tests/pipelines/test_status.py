@@ -10,6 +10,8 @@ import pytest
 
 from refanchor_data.analyses.run import run_analysis
 from refanchor_data.anchors.build import update_anchor
+from refanchor_data.errors import InputError
+from refanchor_data.literatures import current_literature
 from refanchor_data.project.file import load_project
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import write_export
@@ -115,3 +117,29 @@ def test_a_failure_is_shown_until_its_step_succeeds(tmp_path, refanchor):
     (tmp_path / "trials.csv").write_text("trial,effect,se\nSimulated,0.3,0.1\n")
     refanchor("run", tmp_path)
     assert refanchor("status", tmp_path).exit_code == 0
+
+
+def test_trials_that_await_a_decision_need_attention(folder, edit_yaml, refanchor):
+    cohort, outcome = "simulated_condition", {"title": "symptom score", "better": "lower"}
+
+    def reconcile(spec):
+        spec["analyses"]["demo"]["calibration"] = {"source": "reconciled", "cohort": cohort}
+        # No posted SD is this small, so every posted trial goes to review.
+        source = {"cohort": cohort, "outcome": outcome | {"unit": "points", "sd": [0.1, 1]}}
+        spec["literatures"]["posted_trials"] = {"source": source}
+
+    edit_yaml(folder / "refanchor.yaml", reconcile)
+    project = load_project(folder)
+    result = run_analysis(project, "demo")
+    publish_result(project, result)
+    with pytest.raises(InputError, match="no accepted trial"):
+        current_literature(project, "posted_trials")
+    waiting = {each.asset: each.nct_ids for each in project_status(project).awaiting_review}
+    assert set(waiting) == {"trials/posted_trials", "missing/demo"}
+    assert {each.nct_id for each in result.calibration.ledger.undecided} <= {
+        *waiting["missing/demo"]
+    }
+    screen = refanchor("status", folder)
+    assert screen.exit_code == 1
+    assert waiting["missing/demo"][0] in screen.stdout
+    assert "estimate/demo" not in screen.stdout
