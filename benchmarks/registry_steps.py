@@ -100,17 +100,23 @@ def _cpu_seconds() -> float:
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
+def _peak_megabytes() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # Linux's ru_maxrss starts from the parent's, which may have generated the data.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
 def _measure(
     step: Callable[[str, Path], dict[str, float] | None], argument: str, scratch: Path
 ) -> dict[str, float]:
     """A step that times only a part of itself returns those times."""
     wall, cpu = time.perf_counter(), _cpu_seconds()
     part = step(argument, scratch)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "wall": time.perf_counter() - wall,
         "cpu": _cpu_seconds() - cpu,
-        "megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3),
+        "megabytes": _peak_megabytes(),
     } | (part or {})
 
 

@@ -183,6 +183,7 @@ def find_snapshot(
     """Return the snapshot with this id, or the current one, after `Snapshot.verify`."""
     if snapshot_id is None:
         if current := current_snapshot(folders):
+            current.verify(in_full=in_full)
             return current
         raise InputError(
             f"{folders.root}: there is no registry snapshot yet. Give `registry` a source in "

@@ -11,6 +11,7 @@ import duckdb
 import pytest
 
 from refanchor_data.errors import InputError, RunError
+from refanchor_data.project.folders import Folders
 from refanchor_data.registry import snapshots
 from refanchor_data.registry.audit import cohort_coverage
 from refanchor_data.registry.history import refresh_project
@@ -141,9 +142,12 @@ def test_records_are_hashed_once_for_each_state_of_a_file(path, refanchor, tmp_p
         assert refanchor("audit", source, "--condition", HEADING).exit_code == 0
         assert len(hashed) == count
 
+    snapshots.find_snapshot(Folders(tmp_path), in_full=True)
+    assert len(hashed) == 2
+
     monkeypatch.setenv("XDG_CACHE_HOME", str(copy))
     assert refanchor("audit", path, "--condition", HEADING).exit_code == 0
-    assert len(hashed) > 1
+    assert len(hashed) > 2
 
 
 def test_a_damaged_pointer_is_written_again(project, path):
