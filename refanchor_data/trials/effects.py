@@ -12,7 +12,7 @@ from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.columns.free import column_flags
 from refanchor_data.trials.columns.roles import Roles, lacking
-from refanchor_data.trials.columns.wording import measure_named
+from refanchor_data.trials.columns.wording import SIDES, measure_named
 from refanchor_data.trials.values import (
     RowValues,
     level_of_limits,
@@ -21,7 +21,6 @@ from refanchor_data.trials.values import (
     off_centre,
 )
 
-_SIDES = ("treated", "control")
 # Fewer rows than this say too little about a whole column.
 _FEW = 5
 
@@ -34,7 +33,7 @@ def complete_effects(
     column = roles.columns["effect"]
     from_limits, doubtful = 0, []
     for index, (number, row) in enumerate(values.items()):
-        for side in _SIDES:
+        for side in SIDES:
             if f"{side}_events" in row and f"{side}_n" in row:
                 row[f"{side}_mean"] = row[f"{side}_events"] / row[f"{side}_n"]
         for role in ("effect", "lower", "upper") if are_ratios else ():
@@ -98,10 +97,10 @@ def measure_in_arms(roles: Roles, rows: Sequence[RowValues]) -> MeasureName | No
     first, second = [name for name, it in MEASURES.items() if it.is_binary == roles.is_binary]
     votes = []
     for row in rows:
-        if "effect" in row and not lacking(row, _SIDES, roles.is_binary):
+        if "effect" in row and not lacking(row, SIDES, roles.is_binary):
             treated, control = (
                 Summary(row[f"{side}_mean"], row.get(f"{side}_sd"), row[f"{side}_n"])
-                for side in _SIDES
+                for side in SIDES
             )
             sizes = {
                 name: abs(MEASURES[name].difference(treated, control).value)

@@ -90,7 +90,12 @@ class TableWarning(Spec):
 
 
 class Extraction(ExtendedSpec):
-    """Each of the `rows_read` is in a contrast or in `left_out`, never both."""
+    """What was read from a table.
+
+    Each of the `rows_read` is in one of the `contrasts` or in `left_out`, never both. `columns`
+    gives the column read for each role, and `direction` says how the sign was settled. `notes`
+    state what was assumed, and `slips` warn of likely mistakes.
+    """
 
     added_keys: ClassVar[tuple[str, ...]] = ("measure",)
 

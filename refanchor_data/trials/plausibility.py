@@ -9,7 +9,7 @@ from estimation.measures import MEASURES, Summary, benefit_sign, hedges_se
 from refanchor_data.io.display import counted, numbered, some_of
 from refanchor_data.trials.columns.names import is_control_name
 from refanchor_data.trials.literature import Contrast, TableWarning
-from refanchor_data.trials.summaries import has_summary_name
+from refanchor_data.trials.summaries import has_summary_name, resembles_the_pool
 
 # Rounding, and adjusting for baseline, move an effect by less than this or than its SE.
 _EFFECT_TOLERANCE = 0.2
@@ -34,6 +34,7 @@ def find_warnings(
 ) -> list[TableWarning]:
     found = [*_mostly_harm(contrasts), *_duplicates(contrasts), *_split_trials(contrasts)]
     found += _on_several_scales(contrasts)
+    found += _pooled_ends(contrasts) if effects_are_given else []
     for contrast in contrasts:
         found += _odd_labels(contrast)
         at_odds = [*_against_arms(contrast, measure, better)] if effects_are_given else []
@@ -41,6 +42,7 @@ def find_warnings(
     if measure == "smd":
         found += _mixed_sds(contrasts)
     if not MEASURES[measure].is_binary:
+        found += _far_below_baseline(contrasts)
         for on_one_scale in _grouped(contrasts, lambda contrast: contrast.scale):
             found += _odd_levels(on_one_scale, measure)
     elif effects_are_given:
@@ -123,6 +125,14 @@ def _odd_labels(contrast: Contrast) -> Iterator[TableWarning]:
         yield _warning("control_as_treated", contrast, message)
 
 
+def _pooled_ends(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
+    rows = [{"effect": each.effect, "se": each.se} for each in contrasts]
+    for at, others in ((0, rows[1:]), (-1, rows[:-1])):
+        if contrasts[at].control_n is None and resembles_the_pool(rows[at], others):
+            message = "Its effect and SE are close to those of all the other rows pooled."
+            yield _warning("summary_row", contrasts[at], message)
+
+
 def _mostly_harm(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     negative = sum(contrast.effect < 0 for contrast in contrasts)
     if len(contrasts) >= _FEW and negative > 0.7 * len(contrasts):
@@ -187,6 +197,22 @@ def _mixed_sds(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
         )
 
 
+def _far_below_baseline(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
+    """A gain from baseline is positive, so only its size gives it away."""
+    trials = {
+        each.trial: None
+        for each in contrasts
+        if not each.is_change and 0 <= (each.control_mean or -1) < (each.baseline_mean or 0) / 5
+    }
+    if trials:
+        yield TableWarning(
+            kind="change_score",
+            message=f"In {counted(len(trials), 'trial')} ({some_of(list(trials), 3)}), the control "
+            "mean is under a fifth of its baseline. If it is a change from baseline, declare "
+            "`change_scores` (--change-scores).",
+        )
+
+
 def _unlogged(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
     """Ratios all have one sign, and gather around 1 however imprecise they are."""
     effects = [contrast.effect for contrast in contrasts]
@@ -206,7 +232,7 @@ def _unlogged(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
 
 
 def _odd_levels(contrasts: Sequence[Contrast], measure: MeasureName) -> list[TableWarning]:
-    """Where many rows differ from the median, the table has several scales and not many slips."""
+    """Where many rows differ from the median, the table has several scales, not mistakes."""
     means, small, large = ([*each(contrasts)] for each in (_odd_means, _se_as_sd, _huge_sds))
     unlike = {each.rows for each in (*means, *small) if each.rows}
     is_negative = {

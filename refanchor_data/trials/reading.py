@@ -16,6 +16,7 @@ from refanchor_data.trials.arms import Arm, SeveralControls, pair_arms, with_zer
 from refanchor_data.trials.columns.arm_columns import role_of
 from refanchor_data.trials.columns.free import missing_roles
 from refanchor_data.trials.columns.roles import assign_roles, lacking
+from refanchor_data.trials.columns.wording import SIDES
 from refanchor_data.trials.direction import Direction, direction_of_arms, direction_of_column
 from refanchor_data.trials.effects import complete_effects, settle_measure
 from refanchor_data.trials.literature import Contrast, Extraction, TableWarning
@@ -32,7 +33,6 @@ from refanchor_data.trials.summaries import Entry, find_summaries, has_summary_n
 from refanchor_data.trials.table_arms import Place
 from refanchor_data.trials.values import read_values
 
-_SIDES = ("treated", "control")
 _SUMMARY = "it totals or pools other rows (to use it, --summary-rows keep)"
 
 
@@ -210,13 +210,13 @@ class Reading:
 
     def _put_control_second(self, row: int) -> dict[str, str | None]:
         """An effect is that of the first arm against the second. Gives the arms' names."""
-        first, second = (Place(row, side) for side in _SIDES)
+        first, second = (Place(row, side) for side in SIDES)
         values, is_control = self._values[row], self._sides.is_control
         if is_control.get(first) and not is_control.get(second):
             first, second = second, first
             swapped: dict[str, float] = {}
             for statistic in ("mean", "sd", "n", "events", "baseline_mean", "baseline_sd"):
-                one, other = (role_of(side, statistic) for side in _SIDES)
+                one, other = (role_of(side, statistic) for side in SIDES)
                 swapped |= {
                     b: values.pop(a) for a, b in ((one, other), (other, one)) if a in values
                 }

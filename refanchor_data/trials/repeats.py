@@ -73,8 +73,9 @@ class Analyses:
         telling = {column: self._told_apart(column, repeats) for column in self._open}
         telling = {column: told for column, told in telling.items() if told}
         ranked = sorted(telling, key=lambda column: self._rank(column, telling[column]))
+        trials = len({contrast.trial for contrast in contrasts})
         for column in ranked:
-            if column not in self._filtered and self._is_clear(column, telling[column]):
+            if column not in self._filtered and self._is_clear(column, telling[column], trials):
                 raise InputError(
                     f"{self._table.place}: {self._finding(column, telling[column])} Time points "
                     "and outcomes of the same people are not separate evidence. "
@@ -147,13 +148,15 @@ class Analyses:
             len(counts) <= len(repeats) + 1 and shared >= 0.7 * counts.total() and len(repeats) > 1
         )
 
-    def _is_clear(self, column: str, repeats: Sequence[Repeat]) -> bool:
+    def _is_clear(self, column: str, repeats: Sequence[Repeat], trials: int) -> bool:
         alike = sum(_has_same_sizes(repeat, exactly=False) for repeat in repeats)
         if _is_occasion(column):
-            has_arms = any(
+            if any(
                 each[0][0].control_n and each[0][0].control_mean is not None for each in repeats
-            )
-            return bool(alike) or not has_arms or len(repeats) >= 3
+            ):
+                return bool(alike) or len(repeats) >= 3
+            # Effects alone do not show that the people are the same, so it must be a pattern.
+            return self._recurs(column, repeats) or len(repeats) >= trials / 4
         is_open = not _is_people(column) and self._recurs(column, repeats)
         return is_open and alike >= max(0.8 * len(repeats), 3)
 

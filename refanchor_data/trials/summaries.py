@@ -3,8 +3,11 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from statistics import fmean, median
 from typing import NamedTuple
+
+import numpy as np
 
 from refanchor_data.io.cells import folded
 
@@ -86,6 +89,10 @@ def _scan(
             continue
         found.add(position)
         block = _Pool()
+    # Subtotals come in twos or more. Alone among the trials, a match is more likely chance.
+    trials = [position for position in order if entries[position].is_usable]
+    if len(found) == 1 and found <= set(trials[:-1]):
+        return set(), 0
     return found, totals
 
 
@@ -98,13 +105,7 @@ class _Pool:
 
     def add(self, entry: Entry) -> None:
         self.entries.append(entry)
-        weight = entry.values["se"] ** -2 if "se" in entry.values else 0
-        parts = {
-            **entry.values,
-            "weight": weight,
-            "weighted": weight * entry.values.get("effect", 0),
-        }
-        for role, value in parts.items():
+        for role, value in entry.values.items():
             self.sums[role] = self.sums.get(role, 0) + value
 
     def column(self, role: str) -> list[float]:
@@ -157,36 +158,47 @@ def _is_average(entry: Entry, pool: _Pool) -> bool:
 
 
 def _is_pooled_effect(entry: Entry, pool: _Pool, is_last: bool, fewest: int = 5) -> bool:
-    """The effect and its SE are those of a fixed-effect or a random-effects average."""
+    """The effect and its SE are a fixed- or random-effects average, as far as rounding shows."""
     if not (entry.values.keys() >= {"effect", "se"} and len(pool.entries) >= fewest):
         return False
-    effect, se, weight = entry.values["effect"], entry.values["se"], pool.sums["weight"]
-    if not weight:
+    if not is_last and len(pool.entries) > _MANY**2:
         return False
-    if _is_near(effect, se, pool.sums["weighted"] / weight, weight**-0.5, 0.03):
-        return is_last or len(pool.entries) < _MANY**2
-    rows = [
-        each.values for each in pool.entries if is_last and each.values.keys() >= {"effect", "se"}
-    ]
-    if len(rows) < max(fewest, 2):
-        return False
-    weights = [row["se"] ** -2 for row in rows]
-    centre = fmean([row["effect"] for row in rows], weights)
-    q = sum(w * (row["effect"] - centre) ** 2 for w, row in zip(weights, rows, strict=True))
-    scale = sum(weights) - sum(w * w for w in weights) / sum(weights)
-    between = max(q - len(rows) + 1, 0) / scale if scale > 0 else 0
-    weights = [1 / (row["se"] ** 2 + between) for row in rows]
-    pooled = fmean([row["effect"] for row in rows], weights)
-    # Other estimators of the between-trial variance give SEs a little off DerSimonian and Laird's.
-    is_most_precise = se < min(row["se"] for row in rows)
-    return is_most_precise and _is_near(effect, se, pooled, sum(weights) ** -0.5, 0.1)
+    return _matches_a_pool(entry.values, [each.values for each in pool.entries], 0.015)
 
 
-def _is_near(effect: float, se: float, pooled: float, pooled_se: float, share: float) -> bool:
-    """Journals print two decimals, so that much rounding is allowed for where it shows."""
-    slack = 0.005 if math.isclose(round(effect, 2), effect) else 0.0005
-    slack = min(slack, pooled_se / 5)
-    return max(abs(effect - pooled), abs(se - pooled_se)) <= share * pooled_se + slack
+def resembles_the_pool(row: Mapping[str, float], others: Sequence[Mapping[str, float]]) -> bool:
+    """A looser test, for a warning: other estimators give figures a little off the usual ones."""
+    return len(others) >= _MANY and _matches_a_pool(row, others, 0.12)
+
+
+def _matches_a_pool(
+    row: Mapping[str, float], others: Sequence[Mapping[str, float]], share: float
+) -> bool:
+    pairs = [(each["effect"], each["se"]) for each in others if each.keys() >= {"effect", "se"}]
+    # A random-effects average can be less precise than the best trial, but not than most.
+    if len(pairs) < 2 or row["se"] >= sorted(se for _, se in pairs)[len(pairs) // 4]:
+        return False
+    # Imported here, since few tables get this far and SciPy is slow to load.
+    from estimation.estimators.conventional import pooling
+
+    effects, ses = np.array(pairs).T
+
+    def is_near(pooler: pooling.Pooler, share: float) -> bool:
+        pooled = pooler(effects, ses)
+        return all(
+            abs(row[role] - value) <= share * pooled.se + min(_rounding(row[role]), pooled.se / 5)
+            for role, value in (("effect", pooled.estimate), ("se", pooled.se))
+        )
+
+    if is_near(pooling.pool, share) or is_near(pooling.dersimonian_laird, share):
+        return True
+    with suppress(pooling.NoEstimate):
+        return is_near(pooling.dersimonian_laird, 0.5) and is_near(pooling.reml, share)
+    return False
+
+
+def _rounding(number: float) -> float:
+    return 0.005 if math.isclose(round(number, 2), number) else 0.0005
 
 
 def _copies(entry: Entry, other: Entry) -> bool:

@@ -56,6 +56,7 @@ CONTINUOUS = {
     "camel case": ("Study,meanTx,stdDevTx,nTx,meanCtl,stdDevCtl,nCtl", MEANS),
     "run together": ("study,meanexp,sdexp,nexp,meancon,sdcon,ncon", MEANS),
     "dmetar": ("Author,Me,Se,Ne,Mc,Sc,Nc", MEANS),
+    "BUGS": ("study,t1,y1,sd1,n1,t2,y2,sd2,n2", "{t},placebo,{m0},{s0},{n0},drug,{m1},{s1},{n1}"),
     "letters": ("study,m_t,sd_t,n_t,m_c,sd_c,n_c", MEANS),
     "IG and CG": ("Study,M IG,SD IG,n IG,M CG,SD CG,n CG", MEANS),
     "units": (
@@ -196,6 +197,10 @@ BINARY = {
         "study,treatment,responders,sampleSize",
         "{t},A,{e1},{n1}\n{t},control,{e0},{n0}",
     ),
+    "long, randomized": (
+        "id,treatment,death,randomized",
+        "{t},A,{e1},{n1}\n{t},Control/Placebo,{e0},{n0}",
+    ),
     "long, MetaInsight": ("Study,T,R,N", "{t},drug,{e1},{n1}\n{t},placebo,{e0},{n0}"),
     "long, RevMan": ("Study,Arm,Cases,Sample size", "{t},drug,{e1},{n1}\n{t},placebo,{e0},{n0}"),
 }
@@ -291,6 +296,21 @@ def test_figures_that_cannot_be_what_their_column_says_are_refused(read, layout,
 )
 def test_what_only_looks_like_two_arms_means_is_not_read_as_them(read, layout):
     with pytest.raises(InputError, match="--column"):
+        read(table(*layout))
+
+
+@pytest.mark.parametrize(
+    ("layout", "flags"),
+    [
+        (("study,arm,strokes,total", BINARY["long"][1]), "--column events=strokes\n"),
+        (
+            ("study,falls_int,n_int,falls_con,n_con", COUNTS),
+            "--column treated_events=falls_int --column control_events=falls_con\n",
+        ),
+    ],
+)
+def test_an_event_in_a_word_of_its_own_is_asked_for_by_name(read, layout, flags):
+    with pytest.raises(InputError, match=flags):
         read(table(*layout))
 
 

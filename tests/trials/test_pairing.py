@@ -148,6 +148,11 @@ def test_a_header_or_a_column_can_say_that_means_are_changes(read, text):
     assert (contrast.effect, contrast.control_mean, contrast.is_change) == (4, 55, True)
 
 
+def test_an_undeclared_gain_from_baseline_is_pointed_out(read):
+    text = "trial,m1i,sd1i,n1i,m2i,sd2i,n2i,baseline_mean\nA,45,50,40,20,50,40,340"
+    assert [slip.kind for slip in read(text, better="higher").slips] == ["change_score"]
+
+
 def test_a_change_without_a_baseline_gives_an_effect_and_no_level(read):
     text = "trial,m1i,sd1i,n1i,m2i,sd2i,n2i\nA,-9,8,40,-5,8,40"
     (contrast,) = read(text, needs_controls=False, change_scores={"rows": "all"}).contrasts

@@ -62,14 +62,16 @@ def test_revmans_rows_for_an_outcome_and_its_subgroups_are_left_out(read):
 
 
 @pytest.mark.parametrize("pooler", [pool, dersimonian_laird, reml])
-@pytest.mark.parametrize("digits", [2, 4])
-def test_a_pooled_effect_is_left_out_whatever_its_name(read, pooler, digits):
+def test_a_pooled_effect_is_left_out_whatever_its_name(read, pooler):
     arrays = read("\n".join([HEADER, *lines(ROWS)])).arrays()
     pooled = pooler(np.array(arrays.effect), np.array(arrays.se))
     rows = np.array([*zip(arrays.effect, arrays.se, strict=True), (pooled.estimate, pooled.se)])
-    text = "\n".join(["trial,effect,se", *lines(rows.round(digits))])
+    text = "\n".join(["trial,effect,se", *lines(rows.round(3))])
     assert left_out(read(text, needs_controls=False)) == ["T10"]
     assert left_out(read(text, needs_controls=False, summary_rows="keep")) == []
+    rows[-1, 1] *= 1.08
+    doubtful = read("\n".join(["trial,effect,se", *lines(rows)]), needs_controls=False)
+    assert [(slip.kind, slip.trial) for slip in doubtful.slips] == [("summary_row", "T10")]
 
 
 def test_a_long_table_loses_its_totals_over_trials_and_over_arms(read):

@@ -99,11 +99,12 @@ _CONTROL_ARM = re.compile(
     r"(?:(?:matching|pill|attention|inactive|other) )?"
     r"(?:placebo|pbo|plac?|controls?|ctrl?|comparator|sham|vehicle|wait(?:ing)? ?-?list|wlc?"
     r"|(?:usual|standard|routine) (?:of )?care|(?:treatment|care) as usual|tau|cau"
-    r"|no (?:treatment|intervention)|untreated)"
+    r"|no (?:treatment|intervention|contact)|untreated)"
     r"(?: (?:control|group|arm|condition|pill|tablet|capsule)s?)*"
 )
 
 
 def is_control_name(name: Cell) -> bool:
     """Whether the whole name says that an arm is inactive: `Sham`, but not `Drug + placebo`."""
-    return bool(_CONTROL_ARM.fullmatch(folded(name).replace("_", " ")))
+    parts = re.split(" ?/ ?| or ", folded(name).replace("_", " "))
+    return all(map(_CONTROL_ARM.fullmatch, parts))

@@ -32,9 +32,8 @@ from refanchor_data.trials.columns.free import (
     holds_numbers,
     missing_roles,
 )
-from refanchor_data.trials.columns.wording import Side, measure_named, wording
+from refanchor_data.trials.columns.wording import SIDES, Side, measure_named, wording
 
-_SIDES: tuple[Side, Side] = ("treated", "control")
 _LONG_ONLY = {"arm", "mean", "sd", "n", "events", "non_events"}
 
 
@@ -86,11 +85,20 @@ class _Arms:
     @property
     def absent(self) -> list[str]:
         named = ["arm"] if self.is_long and "arm" not in self.columns else []
-        return named + lacking(self.columns, [""] if self.is_long else _SIDES, self.is_binary)
+        return named + lacking(self.columns, [""] if self.is_long else SIDES, self.is_binary)
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.columns.keys() >= ({"arm", "n"} if self.is_long else {"treated_n", "control_n"})
+
+    @property
+    def fullness(self) -> tuple[bool, int, int]:
+        """With sizes but no results, the reading that lacks least makes the best advice."""
+        return (not self.absent, len(self.results), self.has_sizes * (9 - len(self.absent)))
 
     @property
     def results(self) -> list[str]:
-        slots = dict.fromkeys([""] if self.is_long else [*_SIDES, *self.worded.slots])
+        slots = dict.fromkeys([""] if self.is_long else [*SIDES, *self.worded.slots])
         roles = [role_of(slot, "events" if self.is_binary else "mean") for slot in slots]
         return [self.columns[role] for role in roles if role in self.columns]
 
@@ -147,7 +155,9 @@ class _RoleFinder:
                 is_enough = not arms.absent or (has_effects and not is_long)
                 if is_enough and self._is_filled(arms):
                     return arms
-        return max(readings, key=lambda arms: (not arms.absent, len(arms.results)))
+        if has_effects:
+            return max(readings, key=lambda arms: arms.fullness[:2])
+        return max(readings, key=lambda arms: arms.fullness)
 
     def _refuse_unlabelled_arms(self) -> None:
         """Such as `Mean, SD, N, Mean, SD, N`, with nothing to say which three are the control's."""
@@ -162,7 +172,7 @@ class _RoleFinder:
         if len(columns) > 1 and "n" in columns and all(len(each) == 2 for each in columns.values()):
             roles = {
                 role_of(side, it): columns[it][at]
-                for at, side in enumerate(_SIDES)
+                for at, side in enumerate(SIDES)
                 for it in columns
             }
             raise self._unknown_control(column_flags(roles))
@@ -187,7 +197,7 @@ class _RoleFinder:
         """Whether the table may be long, the likelier answer first."""
         if self._spec.form:
             return [self._spec.form == "long"]
-        if any(role.startswith(("effect", *_SIDES)) for role in self._declared):
+        if any(role.startswith(("effect", *SIDES)) for role in self._declared):
             return [False]
         has = {
             role
@@ -208,7 +218,7 @@ class _RoleFinder:
         return any(cell.strip("0.,") for cell in cells if cell)
 
     def _arms(self, is_binary: bool, is_long: bool) -> _Arms:
-        declared, slots = self._declared, [""] if is_long else _SIDES
+        declared, slots = self._declared, [""] if is_long else SIDES
         finder = ArmFinder(self._table, self._free.all_headers, is_binary=is_binary)
         known = names.ONE_ARM if is_long else names.TWO_ARMS
         if is_binary:
@@ -348,7 +358,7 @@ class _RoleFinder:
     def _slots(self, form: Form, arms: _Arms) -> dict[str, Side | None]:
         if form == "long":
             return {"": None}
-        slots: dict[str, Side | None] = {side: side for side in _SIDES}
+        slots: dict[str, Side | None] = {side: side for side in SIDES}
         for slot, arm in arms.worded.slots.items() if form == "wide" else ():
             slots.setdefault(slot, arm.side or "treated")
         result = "control_events" if arms.is_binary else "control_mean"
@@ -367,7 +377,7 @@ class _RoleFinder:
             unfit = [
                 role
                 for role in self._declared
-                if role.startswith(_SIDES) or role in ("effect", "variance", "total_n")
+                if role.startswith(SIDES) or role in ("effect", "variance", "total_n")
             ]
         else:
             others = _LONG_ONLY | (set(EFFECT_ROLES) if form == "wide" else set())
@@ -400,10 +410,10 @@ class _RoleFinder:
         if form == "contrasts" and "effect" in absent and not self._spec.form:
             sets = [arm for arm in arms.finder.unread([]) if arm.rest or arm.side]
             if len(sets) > 1:
-                flags = [arms.finder.flags(*pair) for pair in zip(_SIDES, sets, strict=False)]
+                flags = [arms.finder.flags(*pair) for pair in zip(SIDES, sets, strict=False)]
                 return self._unknown_control(" ".join(flags))
             numeric = [c for c in self._free.headers if holds_numbers(self._table, c)]
-            if len(numeric) >= 6 and not columns.keys() & set(EFFECT_ROLES):
+            if (len(numeric) >= 6 or arms.has_sizes) and not columns.keys() & set(EFFECT_ROLES):
                 form, absent = "wide", arms.absent
         read = dict.fromkeys(["trial"][: len(self._trial)], " + ".join(self._trial)) | dict(columns)
         return missing_roles(self._table, self._spec, form, read, absent)

@@ -12,6 +12,7 @@ from refanchor_data.io.cells import cell_text, folded, folded_name
 from refanchor_data.trials.columns.names import MEASURES_NAMED
 
 Side = Literal["treated", "control"]
+SIDES: tuple[Side, Side] = ("treated", "control")
 Stage = Literal["endpoint", "baseline", "change"]
 
 
@@ -26,7 +27,7 @@ _STATISTICS = _meaning(
     variance="var variance",
     n="n total totaln size samplesize participants patients subjects number no num nobs ss",
     events=(
-        "events event cases case responders responder response responses responded r x deaths "
+        "events event cases case responders responder resp response responses responded r x deaths "
         "death died dead successes success remitters remission remitted pos positive"
     ),
     non_events="nonevents neg negative",
@@ -35,7 +36,7 @@ _STATISTICS = _meaning(
     interval="ci",
     median="median medians mdn iqr range quartile quartiles",
 )
-_SIDES = _meaning(
+_SIDE_WORDS = _meaning(
     treated="treated treatment treat trt tx intervention intervent interv int experimental "
     "experiment exp active drug verum therapy ig eg tg",
     control="control controls ctrl ctl ctr cont contr con placebo pbo plac pla comparator "
@@ -58,8 +59,8 @@ OCCASIONS = frozenset(
     | {"endpoint", "measure", "measurement", "analysis"}
 )
 _UNITS = frozenset({"mmhg", "kg", "mg", "mm", "cm", "ml", "points", "min", "minutes", "days"})
-# Words that do not tell one set of columns from another, unless a table has both.
-_SIZE_WORDS = frozenset(["randomised", "randomized", "rand", "allocated", "enrolled", "itt"])
+# A size so worded serves where the number analysed is not given.
+_SIZE_WORDS = frozenset(["randomised", "randomized", "rand", "allocated", "enrolled"])
 _PHRASES = {
     r"\b(?:standard|std|st|stand) dev(?:iation)?\b|\bs d\b": "sd",
     r"\b(?:standard|std|st) err(?:or)?\b|\bs e(?: m)?\b": "se",
@@ -84,6 +85,8 @@ _SHORTHAND = {
     **{"ee": "events e", "ec": "events c", "et": "events t", "sc": "sd c", "st": "sd t"},
     **{f"e{arm}": f"events {arm}" for arm in "012"},
     **{f"s{arm}": f"sd {arm}" for arm in "01"},
+    **{f"y{arm}": f"mean {arm}" for arm in "123456"},
+    **{f"{statistic}{arm}i": f"{statistic} {arm}" for statistic in "xn" for arm in "tec"},
     **{"mi": "mean", "sdi": "sd"},
 }
 # Each is shorthand only beside its partner: `ci` is also an interval, and `se` a standard error.
@@ -91,6 +94,7 @@ _SHORTHAND_BESIDE = {
     ("ci", "ai"): "events 2",
     ("se", "sc"): "sd e",
     ("s2", "s1"): "sd 2",
+    ("y", "sd"): "mean",
     ("mi", "xi"): "nonevents",
 }
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
@@ -132,8 +136,8 @@ def words_of(header: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def wording(header: str) -> Wording:
     words = _vocabulary(_SHORTHAND.get(folded(header)) or header)
-    side = next((_SIDES[word] for word in words if _SIDES.get(word) == "control"), None)
-    side = side or next((_SIDES[word] for word in words if word in _SIDES), None)
+    side = next((_SIDE_WORDS[word] for word in words if _SIDE_WORDS.get(word) == "control"), None)
+    side = side or next((_SIDE_WORDS[word] for word in words if word in _SIDE_WORDS), None)
     if side is None and (letter := next((w for w in words if w in _SIDE_LETTERS), None)):
         side = _SIDE_LETTERS[letter]
         words.remove(letter)
@@ -146,11 +150,12 @@ def wording(header: str) -> Wording:
         for word in words
     ]
     found = [_STATISTICS[word] for word, it_is in zip(words, is_statistic, strict=True) if it_is]
+    found = found or ["n"] * any(word in _SIZE_WORDS for word in words)
     stages = [_STAGES[word] for word in words if word in _STAGES]
     rest = tuple(
         word
         for word, it_is in zip(words, is_statistic, strict=True)
-        if not (it_is or word in _SIDES or word in _STAGES or word in _FILLERS)
+        if not (it_is or word in _SIDE_WORDS or word in _STAGES or word in _FILLERS)
     )
     stage = "change" if "change" in stages else next(iter(stages), None)
     return Wording(_statistics(found, header), side, stage, rest)  # type: ignore[arg-type]
@@ -217,18 +222,20 @@ def _vocabulary(header: str) -> list[str]:
 def _unless_unit(bracket: re.Match[str]) -> str:
     """A bracket holds a unit, unless it names a statistic, a time or an arm: `N (aspirin)`."""
     words = words_of(bracket[1])
-    is_known = any(word in _STATISTICS or word in _SIDES or word in _STAGES for word in words)
+    is_known = any(word in _STATISTICS or word in _SIDE_WORDS or word in _STAGES for word in words)
     if is_known or "standard" in words or any(map(str.isdecimal, words)):
         return bracket[0]
     outside = words_of(bracket.string.replace(bracket[0], " "))
-    has_arm = any(word in _SIDES or word in _SIDE_LETTERS or word.isdecimal() for word in outside)
+    has_arm = any(
+        word in _SIDE_WORDS or word in _SIDE_LETTERS or word.isdecimal() for word in outside
+    )
     return " " if has_arm or "/" in bracket[1] or _UNITS.issuperset(words) else bracket[0]
 
 
 def _taken_apart(word: str) -> list[str]:
-    if any(word in known for known in (_STATISTICS, _SIDES, _STAGES, _FILLERS)):
+    if any(word in known for known in (_STATISTICS, _SIDE_WORDS, _STAGES, _FILLERS)):
         return [word]
-    qualifiers = _SIDES | _SIDE_LETTERS | _STAGES
+    qualifiers = _SIDE_WORDS | _SIDE_LETTERS | _STAGES
     for cut in range(1, len(word)):
         first, second = word[:cut], word[cut:]
         if (first in _STATISTICS and second in qualifiers) or (
@@ -277,7 +284,7 @@ def _borrow(arm: ArmColumns, arms: Iterable[ArmColumns]) -> None:
         for other in arms
         if other is not arm
         and other.side == arm.side
-        and set(other.rest) - _SIZE_WORDS <= set(arm.rest)
+        and set(other.rest) - _SIZE_WORDS - {"itt"} <= set(arm.rest)
         and (other.number == arm.number or arm.side is not None)
         and (other.side or other.rest or not arm.rest or arm.number is None)
     ]
