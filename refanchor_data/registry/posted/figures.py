@@ -10,7 +10,7 @@ from refanchor_data.registry.posted.wording import pattern, read_label, remember
 
 Kind = Literal["continuous", "binary"]
 
-_INTERVAL = re.compile(r"(\d\d(?:\.\d+)?) ?% ?(confidence|ci\b)")
+_INTERVAL = re.compile(r"([5-9]\d(?:\.\d+)?) ?% ?(confidence|ci\b)")
 _PEOPLE = r"participant|subject|patient|people|person|responder|remitter|wom[ae]n|child|individual"
 _SHARE = pattern(r"per ?cent|%|(proportion|fraction)")
 _SHARE_OF_PEOPLE = pattern(rf"^\W*(per ?cent\w*|%|proportion|fraction)\W*(%\W*)?($|.*({_PEOPLE}))")

@@ -241,10 +241,10 @@ def _is_in_points(reading: Reading, norms: Norms) -> bool:
 
 def _make_absolute(reading: Reading, unit: str) -> None:
     text = "This is a percent change, and no baseline is posted to convert it with."
-    if reading.baselines:
-        baselines = reading.baselines.values()
+    baselines = reading.baselines.values()
+    if baselines and all(each.mean > 0 for each in baselines):
         start = sum(each.mean * each.n for each in baselines) / sum(each.n for each in baselines)
-        reading.unit, reading.scale = unit, abs(start) / 100
+        reading.unit, reading.scale = unit, start / 100
         text = f"This is a percent change. It was converted, roughly, at a baseline of {start:.4g}."
     reading.doubts.append(Reason("percent_change", text))
 

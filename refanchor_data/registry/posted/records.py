@@ -16,6 +16,7 @@ import duckdb
 from refanchor_data.registry.database import Connection, run
 from refanchor_data.registry.posted.wording import read_label
 
+_LARGEST = 1e30
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -217,13 +218,12 @@ def _parts(
         row = next((row for row in alike if position not in row), None)
         if row is None:
             alike.append(row := {})
-        row[position] = Cell(
-            cell_id, text or "", spread or "", lower, upper, _number(text), _number(spread)
-        )
+        figures = (_bounded(lower), _bounded(upper), _number(text), _number(spread))
+        row[position] = Cell(cell_id, text or "", spread or "", *figures)
     rows = [Row(label, row, len(alike) > 1) for label, alike in by_label.items() for row in alike]
     compared = [
-        PostedAnalysis(tuple(sorted(positions[code] for code in codes)), *figures)
-        for codes, *figures in analyses
+        PostedAnalysis(tuple(sorted(positions[code] for code in codes)), *map(_bounded, rest))
+        for codes, *rest in analyses
         if all(code in positions for code in codes)
     ]
     return (
@@ -248,4 +248,9 @@ def _number(text: str | None) -> float | None:
         )
     except ValueError:
         return None
-    return number if math.isfinite(number) else None
+    return _bounded(number)
+
+
+def _bounded(figure: Any) -> Any:
+    """Sponsors type "Infinity", or a huge number, for a limit that could not be estimated."""
+    return None if isinstance(figure, float) and not abs(figure) < _LARGEST else figure

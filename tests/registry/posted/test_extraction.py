@@ -201,6 +201,10 @@ REFUSED = {
         "no_usable_figures",
         case(table([(-9, -20, 2), (-6, -18, 6)], dispersion_type="Full Range")),
     ),
+    "an infinite limit": (
+        "no_usable_figures",
+        case(table([(-9, -11, "Infinity")] * 2, dispersion_type="95% Confidence Interval")),
+    ),
     "counts of other things": ("no_usable_figures", case(table(counted_units="Lesions"))),
     "one arm": ("single_arm", case(table(CELLS[:1], groups={"Simulamine": 9}))),
     "active comparators": ("no_control", case(groups("Simulamine", "Fictamine"))),
