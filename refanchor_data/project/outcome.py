@@ -97,13 +97,15 @@ class OutcomeDefinition(Spec):
     @field_validator("title", mode="before")
     @classmethod
     def _accept_alternatives(cls, value: object) -> object:
-        is_list = isinstance(value, list) and all(isinstance(each, str) for each in value)
-        return "|".join(value) if is_list and isinstance(value, list) else value
+        if isinstance(value, list) and all(isinstance(each, str) for each in value):
+            return "|".join(value)
+        return value
 
     @model_validator(mode="after")
-    def _conversions_have_a_target(self) -> Self:
-        if self.units and not self.unit:
-            raise ValueError("`units` converts to `unit`; name that too")
+    def _figures_have_a_unit(self) -> Self:
+        for key in ("units", "level", "sd"):
+            if getattr(self, key) and not self.unit:
+                raise ValueError(f"`{key}` needs `unit`, to say what its figures are in; add it")
         return self
 
     @property

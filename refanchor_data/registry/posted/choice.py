@@ -103,8 +103,10 @@ def find_options(record: Record, matcher: Matcher, norms: Norms) -> list[Option]
 def _nothing_found(record: Record, norms: Norms) -> Reason:
     if not record.tables:
         return Reason("no_outcome", "No posted outcome or row has a matching title.")
+    if not any(table.rows for table in record.tables):
+        return Reason("no_usable_figures", "The outcome is posted without figures.")
     wanted = "means" if norms.kind == "continuous" else "participants with the event"
-    if all(kind_of(table) != norms.kind for table in record.tables):
+    if all(kind_of(table) != norms.kind for table in record.tables if table.rows):
         forms = {f"{table.statistic or 'no figures'} ({table.units})" for table in record.tables}
         text = f"The outcome is posted as {some_of(sorted(forms), 3)}, and not as {wanted}."
         if norms.kind == "continuous" and any(map(kind_of, record.tables)):

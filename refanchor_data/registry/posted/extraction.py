@@ -219,7 +219,7 @@ def _warnings(
     if is_read and norms.kind == "continuous" and not (norms.sds or outcome.sd):
         warnings.append(
             f"Under {FEWEST_PEERS} trials in the source post this outcome alike, so SDs could not "
-            "be compared between trials. Give a plausible `sd` in an outcome definition."
+            "be compared between trials. Give a `unit` and an `sd` in an outcome definition."
         )
     accepted = [each for trial in trials if trial.status == "accepted" for each in trial.contrasts]
     if measure == "smd" and len({contrast.is_change for contrast in accepted}) > 1:

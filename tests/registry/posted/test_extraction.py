@@ -196,6 +196,7 @@ REFUSED = {
         case(table(title="Change in Sleep in Patients With Severe Itch")),
     ),
     "a baseline alone": ("no_outcome", case(table(START, "Itch at Baseline"))),
+    "an empty table": ("no_usable_figures", case(table({}))),
     "medians": ("no_usable_figures", case(table(param_type="MEDIAN"))),
     "ranges": (
         "no_usable_figures",
