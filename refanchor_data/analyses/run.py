@@ -26,6 +26,7 @@ from refanchor_data.project.file import Project
 from refanchor_data.project.literature import PostedSource
 from refanchor_data.registry.freshness import overdue_warning
 from refanchor_data.registry.history import refresh_is_due, refresh_project
+from refanchor_data.registry.snapshots import find_snapshot
 from refanchor_data.trials.literature import as_arrays, contrasts_sha256, numbers_of
 
 
@@ -75,9 +76,19 @@ def compute_result(
     with errors_of(project, name):
         inputs = gather_inputs(project, overrides.applied_to(spec))
         circumstances = Circumstances(
-            project.spec.simulated, overrides.given(), _overdue(project, inputs)
+            _is_simulated(project, inputs), overrides.given(), _overdue(project, inputs)
         )
         return result_from(name, inputs, circumstances, progress)
+
+
+def _is_simulated(project: Project, inputs: Inputs) -> bool:
+    rate, posted, release = inputs.calibration, inputs.literature.posted, inputs.release
+    return bool(
+        project.spec.simulated
+        or (release and release.is_simulated)
+        or (rate and rate.snapshot and rate.snapshot.simulated)
+        or (posted and find_snapshot(project.folders, posted.snapshot).manifest.simulated)
+    )
 
 
 def _overdue(project: Project, inputs: Inputs) -> str | None:
@@ -96,7 +107,7 @@ def result_from(
     name: str, inputs: Inputs, circumstances: Circumstances, progress: Progress | None = None
 ) -> Result:
     spec = inputs.spec
-    simulated = circumstances.simulated or _has_simulated_input(inputs)
+    simulated = circumstances.simulated
     if spec.true_effect is not None and not simulated:
         raise InputError("only a project with `simulated: true` can know its `true_effect`.")
     analysis = analyse(
@@ -132,11 +143,6 @@ def result_from(
         update={"id": result_id(unsealed.model_dump(mode="json"))}
     )
     return unsealed.model_copy(update={"provenance": sealed})
-
-
-def _has_simulated_input(inputs: Inputs) -> bool:
-    snapshot = inputs.calibration.snapshot if inputs.calibration else None
-    return any(source and source.simulated for source in (snapshot, inputs.release))
 
 
 def _holdout(inputs: Inputs, analysis: Analysis) -> Holdout | None:

@@ -34,11 +34,18 @@ _POOLINGS = {
 def construct_control_arms(recipe: Recipe, arms: ControlArms, project: Project) -> Construction:
     # Imported here, so that other anchors do not wait for the table readers.
     from refanchor_data.literatures import current_literature
+    from refanchor_data.registry.snapshots import find_snapshot
 
     require_literature(arms, project)
     literature = current_literature(project, arms.literature)
+    posted = None
+    if origin := literature.posted:
+        simulated = find_snapshot(project.folders, origin.snapshot).manifest.simulated
+        posted = PostedArms(
+            snapshot=origin.snapshot, data_date=origin.data_date, simulated=simulated
+        )
     try:
-        return _pooled(recipe, arms, literature)
+        return _pooled(recipe, arms, literature, posted)
     except (agreement.MismatchError, InvalidInput) as problem:
         raise RecipeError(
             f"control_arms: in the literature {arms.literature}, {problem}", "agrees_with_trials"
@@ -84,7 +91,9 @@ def arm_fields(time_point: TimePoint) -> tuple[str, str]:
     return f"{prefix}_mean", f"{prefix}_sd"
 
 
-def _pooled(recipe: Recipe, arms: ControlArms, literature: Literature) -> Construction:
+def _pooled(
+    recipe: Recipe, arms: ControlArms, literature: Literature, posted: PostedArms | None
+) -> Construction:
     outcome = literature.outcome
     every_row = agreement.rows_of(literature, include_unpublished=arms.rows == "combined")
     rows = _poolable(recipe, every_row)
@@ -107,9 +116,6 @@ def _pooled(recipe: Recipe, arms: ControlArms, literature: Literature) -> Constr
     remarks = []
     if skipped := len(every_row) - len(rows):
         remarks.append(f"Left out {counted(skipped, 'contrast')} with no control level or size.")
-    posted = None
-    if origin := literature.posted:
-        posted = PostedArms(snapshot=origin.snapshot, data_date=origin.data_date)
     return Construction(
         values=tuple(_value(recipe, arms, group, groups[group], bool(posted)) for group in groups),
         reweighting=_POOLINGS[arms.pool_by] + within,

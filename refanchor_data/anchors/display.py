@@ -63,7 +63,7 @@ def values_table(releases: Iterable[Release]) -> Table:
 
 def kind_of(release: Release) -> str:
     kind = "posted control arms" if release.posted else release.kind.replace("_", " ")
-    marks = {"internal": release.internal, "simulated": release.simulated}
+    marks = {"internal": release.internal, "simulated": release.is_simulated}
     return ", ".join([kind, *(mark for mark in marks if marks[mark])])
 
 

@@ -197,7 +197,7 @@ def _own_pooling(
 def _conversion_notes(
     release: Release, unit: str, conversion: Conversion, change: float
 ) -> Iterator[str]:
-    if release.simulated:
+    if release.is_simulated:
         yield "The anchor is built from simulated data."
     if release.horizon:
         yield (

@@ -103,6 +103,7 @@ class PostedArms(Spec):
 
     snapshot: str
     data_date: str
+    simulated: bool = False
 
 
 class AnchorValue(Spec):
@@ -185,6 +186,10 @@ class Release(Recipe):
     @property
     def recipe(self) -> Recipe:
         return Recipe(**{key: getattr(self, key) for key in Recipe.model_fields})
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.simulated or bool(self.posted and self.posted.simulated)
 
     @property
     def is_intact(self) -> bool:

@@ -68,6 +68,7 @@ def test_endpoint_levels_are_pooled_and_the_snapshot_is_cited(workspace, registr
 
     result = run_analysis(workspace.project, "main")
 
+    assert result.simulated
     release = result.anchor
     (value,) = release.figures
     assert (value.mean, value.sd, value.arms.trials) == pytest.approx((8.2, 1.2, 3))
