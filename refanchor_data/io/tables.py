@@ -224,9 +224,10 @@ class SourceTable:
         return [at for at, row in enumerate(self.rows) if (row.number, position) in self._merged]
 
     def texts(self, column: str) -> list[str | None]:
+        texts = map(cell_text, self.cells(column))
         return [
-            None if folded(cell) in self._missing else cell_text(cell)
-            for cell in self.cells(column)
+            None if (text.lower() if text.isascii() else folded(text)) in self._missing else text
+            for text in texts
         ]
 
     def numbers(self, column: str, *, count: bool = False) -> list[float | None]:

@@ -214,7 +214,7 @@ class TableSpec(ExtendedSpec):
     added_keys = ("measure", "double_zero", "summary_rows", "confidence_level")
 
     measure: MeasureName | None = Field(
-        default=None, description="Unset is smd, or log_or for a table of events."
+        default=None, description="Unset is smd, or log_or for events; md for posted means."
     )
     table: TableLayout = Field(default=TableLayout(), description="How the file was saved.")
     form: Form | None = Field(

@@ -252,11 +252,13 @@ def _marked_as_changes(table: SourceTable, spec: TableSpec, roles: Roles) -> set
     if roles.form == "contrasts":
         return None
     for column, header in FreeColumns(table, spec).headers.items():
+        if column in roles.columns.values():
+            continue
         texts = [folded(text) for text in table.texts(column)]
         if _CHANGE.fullmatch(" ".join(word for word in words_of(header) if word != "is")):
-            trial = table.detached()
-            marks = [bool(flag) for flag in trial.flags(column)]
-            if not trial.rows_with_bad_values():
+            tentative = table.detached()
+            marks = [bool(flag) for flag in tentative.flags(column)]
+            if not tentative.rows_with_bad_values():
                 texts = ["change" if mark else "" for mark in marks]
         kinds = set(texts) - {""}
         changes = set(filter(_CHANGE.fullmatch, kinds))

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from refanchor_data.io.cells import NotANumber, Notation, detect_notation
+from refanchor_data.io.cells import NotANumber, Notation, detect_notation, split_compound
 
 
 @given(
@@ -27,3 +27,22 @@ def test_a_column_is_read_right_or_refused(digits, marks, places):
 def test_text_that_only_resembles_a_number_is_refused(text):
     with pytest.raises(NotANumber):
         Notation(".", groups_thousands=True).parse(text)
+
+
+@pytest.mark.parametrize(
+    ("cell", "numbers"),
+    [
+        ("12,3 (4,5)", ("12,3", "4,5")),
+        ("−1.2 ± 0.4", ("-1.2", "0.4")),
+        ("12/50 (24%)", ("12", "50")),
+        ("0.5 (0.1,0.9)", ("0.5", "0.1", "0.9")),
+        ("-0.3 [-0.5; -0.1]", ("-0.3", "-0.5", "-0.1")),
+        ("-0.5--0.1", ("-0.5", "-0.1")),
+        ("-0.5 -0.1", ("-0.5", "-0.1")),
+        ("-0.5 - 0.1", ("-0.5", "0.1")),
+        ("0.4 (est.)", None),
+    ],
+)
+def test_a_cell_of_several_numbers_is_taken_apart(cell, numbers):
+    compound = split_compound(cell)
+    assert (compound and compound.numbers) == numbers

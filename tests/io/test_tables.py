@@ -89,6 +89,8 @@ REFUSED = {
     "misspelt name": (CLEAN.replace("effect", "efect"), "Did you mean 'efect'"),
     "empty": ("", "holds no table"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(99), r"old \.xls"),
+    "RevMan review": ('<?xml version="1.0"?><COCHRANE_REVIEW>', "RevMan 5.*Export"),
+    "a gap between spaces": ("trial effect control_n\nA 1 20\nB 2 30\nC 40\n", "line 4.*write NA"),
     "cut workbook": (b"PK\x03\x04" + bytes(99), "damaged"),
     "cut Parquet": (b"PAR1" + bytes(99), "damaged"),
 }
