@@ -217,10 +217,7 @@ def _what_would_change(result: Result, view: View) -> str:
         moves = listed(f"{cause} ({scale.between(ends)})" for cause, ends in widest)
         sentences.append(f"The estimate moves most with {moves}.")
     if cautions := _titles(result, "warn"):
-        verb = "calls" if len(cautions) == 1 else "call"
-        sentences.append(
-            f"{counted(len(cautions), 'check')} {verb} for caution: {', '.join(cautions)}."
-        )
+        sentences.append(f"Checks that call for caution: {', '.join(cautions)}.")
     return joined(*sentences, INFLATION)
 
 

@@ -19,6 +19,7 @@ from refanchor_data.report.figures.canvas import (
     FAINT,
     GREEN,
     GREY,
+    LINE_INCHES,
     WIDTH,
     Drawing,
     add_panel,
@@ -32,7 +33,6 @@ from refanchor_data.report.units import joined, level_name, percent, probability
 from refanchor_data.report.view import View, curve_named, view_of
 
 _PANEL_INCHES = 1.3
-_LINE_INCHES = 0.135
 _HISTOGRAM_HEIGHT = 0.25
 _SIGNIFICANT = NormalDist().inv_cdf(0.975)
 
@@ -64,7 +64,7 @@ def sensitivity(result: Result) -> Drawing | None:
         return None
     columns = min(2, len(curves))
     labels = [wrapped(curve.label, 76 // columns) for curve in curves]
-    below = 0.42 + _LINE_INCHES * max(text.count("\n") + 1 for text in labels)
+    below = 0.42 + LINE_INCHES * max(text.count("\n") + 1 for text in labels)
     panel_rows, across = math.ceil(len(curves) / columns), (WIDTH - 0.4) / columns
     figure = Figure(figsize=(WIDTH, 0.3 + (_PANEL_INCHES + below) * panel_rows))
     panels = []

@@ -29,6 +29,7 @@ BLUE = "#2b62a8"
 PURPLE = "#7a3e9d"
 # In inches: narrow enough that a phone shows a whole figure with readable text.
 WIDTH = 5.2
+LINE_INCHES = 0.135
 # Beyond this many marks a layer is embedded as an image, which keeps the file small.
 MOST_VECTOR_MARKS = 1000
 _SHOWN_FONT = r"\1Helvetica, Arial, 'Liberation Sans', sans-serif"
@@ -233,8 +234,11 @@ def interval_plot(rows: Sequence[Row], scale: Scale, spacing: float) -> tuple[Fi
     beside = axes.get_yaxis_transform()
     for y, (row, name, text) in enumerate(zip(rows, names, texts, strict=True)):
         weight = "bold" if row.mark is LEADING else "normal"
-        for x, words, side in ((-0.03, name, "right"), (1.03, text, "left")):
-            axes.text(x, y, words, ha=side, va="center", transform=beside, weight=weight)
+        axes.text(1.03, y, text, va="center", transform=beside, weight=weight)
+        # SVG keeps only a single line right-aligned in another font.
+        for number, line in enumerate(name.splitlines()):
+            height = y + (number - name.count("\n") / 2) * LINE_INCHES / spacing
+            axes.text(-0.03, height, line, ha="right", va="center", transform=beside, weight=weight)
         if row.interval:
             axes.plot(
                 scale.ends(row.interval), [y, y], color=row.mark.colour, solid_capstyle="butt"
