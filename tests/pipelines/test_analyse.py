@@ -10,7 +10,7 @@ import pytest
 from refanchor_data.io.files import csv_text
 from refanchor_data.project.file import load_project
 from refanchor_data.registry.history import refresh_project
-from refanchor_data.registry.simulated import write_export
+from refanchor_data.registry.simulated import Reference, write_export
 from refanchor_data.registry.snapshots import current_snapshot
 from refanchor_data.table_project import name_for
 from tests.conftest import COMMAND
@@ -130,7 +130,8 @@ def test_without_a_count_it_shows_the_rates_and_a_later_count_adds_to_the_histor
     assert first["status"] == "declined"
     assert any(curve["name"] == "registry_rate" for curve in first["analysis"]["curves"])
 
-    others = [trial(number, headings=("Other",)) for number in range(60, 300)]
+    unrelated = {"headings": ("Other",), "references": (Reference(),)}
+    others = [trial(number, **unrelated) for number in range(60, 300)]
     export = write_export(table.with_name("aact.zip"), [*trials(60, posted=40), *others])
     outcome = analyse(table, "--registry", export, "--condition", HEADING)
     assert outcome.exit_code == 0, outcome.stderr
