@@ -38,6 +38,7 @@ _COMMANDS = """\
 The exit status is 0 for an answer, a declined one too; 2 for bad input; and 1 for a failed check or
 run. `--json` prints one JSON document on standard output and nothing else there. Every command
 takes `--help`, and `refanchor --version` gives the package's. A flag marked … may be repeated.
+Flags replace the keys of `--table-spec`, but `--keep`, `--ignore` and `--covariate` add to them.
 
 The network is used only by `fetch`, and for a PostgreSQL or Dask address that you give. If the
 variable `REFANCHOR_DATA` names a folder that holds a pinned download under its `path`, that copy is
@@ -46,9 +47,13 @@ used, after the same hash check.
 _PROJECT = """\
 ## The project file
 
-These are the keys of `refanchor.yaml`. Names have lower-case letters, digits and underscores. An
-unknown key is an error. Required keys are in bold, defaults follow `=`, and `[]` marks a list.
-A file is named by its path, or by the keys under `cohorts.NAME.evidence`, which can pin a download.
+These are the keys of `refanchor.yaml`. Required keys are in bold, defaults follow `=`, and `[]`
+marks a list. Names have lower-case letters, digits and underscores. A file is named by its path,
+or by the keys under `cohorts.NAME.evidence`, which can pin a download.
+
+Any YAML file may be UTF-8, UTF-16 or Windows-1252, up to 1 MB, 32 levels and 50,000 values. Only
+`true` and `false` are booleans, so `NO` and `007` stay as typed. An unknown or repeated key is an
+error that names its line.
 """
 _RECIPE = """\
 ## An anchor's recipe
