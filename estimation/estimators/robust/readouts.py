@@ -28,8 +28,6 @@ from estimation.results import (
 
 _PROFILE_STATISTICS = np.arange(-30, 51) / 10
 _PREDICTIVE_DRAWS = 20_000
-# Bands of the share of trials that selection on the result lets through.
-_KEPT_BANDS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
 # A simulated effect is picked from this many jittered cells, which span 12 SDs on each side.
 _CELLS, _CELL_SPAN = 32, 3.2
 
@@ -85,8 +83,8 @@ def posterior_summary(solution: Solution, thinned: Thinned, level: float, seed: 
 def _prior_share(solution: Solution, thinned: Thinned, seed: int) -> float:
     """The share of the effect's variance that is doubt which the trials did nothing to reduce.
 
-    It is the variance beyond plain pooling's, as a share, times the overlap of two distributions
-    of the strength of selection: the posterior's, and that from the prior and the count alone.
+    It is the share of the variance that lies beyond plain pooling's, times what is left of the
+    variance that the prior and the count alone give the strength of selection.
     """
     evidence, random = thinned.evidence, np.random.default_rng([seed, 5])
     nodes, groups = evidence.nodes
@@ -102,17 +100,12 @@ def _prior_share(solution: Solution, thinned: Thinned, seed: int) -> float:
         figures = published_only.figures(process, groups, terms)
         kept.append(figures.kept)
         logs.append(figures.log_likelihood + np.log(evidence.prior.families[family]))
-    before, after = (
-        np.bincount(np.searchsorted(_KEPT_BANDS, rates), weights, len(_KEPT_BANDS) + 1)
-        for rates, weights in [
-            (np.concatenate(kept), normalized(np.concatenate(logs))),
-            (solution.draws.figures.kept, solution.draws.weights),
-        ]
-    )
+    before = Distribution(np.concatenate(kept), normalized(np.concatenate(logs))).sd
+    after = Distribution(solution.draws.figures.kept, solution.draws.weights).sd
     rows = evidence.trials.rows
     plain = dersimonian_laird(rows.effect[:, 0].astype(float), rows.se[:, 0].astype(float))
     added = max(1 - (plain.se / solution.all_trials.sd) ** 2, 0)
-    return float(added * np.minimum(before, after).sum())
+    return added * min(after / before, 1.0) ** 2
 
 
 def selection_profile(thinned: Thinned, level: float) -> SelectionProfile:
