@@ -34,7 +34,7 @@ _SETTINGS = {
 # Dagster puts the folder into a database URL without escaping it.
 _URL_SYNTAX = re.compile(r"\?|%[0-9a-fA-F]{2}")
 _STATUS = dg.DagsterRunStatus
-_HOLDING_A_SLOT = [_STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING]
+_UNFINISHED = [_STATUS.NOT_STARTED, _STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING]
 # How long a launched run may take to report its process.
 _START_SECONDS = 300
 # A process's start time and an event's are read from different clocks.
@@ -74,7 +74,7 @@ def fail_dead_runs(instance: dg.DagsterInstance, folders: Folders) -> list[str]:
 
     Each would hold a place in the queue for good: Dagster cannot check a local run's health.
     """
-    records = instance.get_run_records(dg.RunsFilter(statuses=_HOLDING_A_SLOT))
+    records = instance.get_run_records(dg.RunsFilter(statuses=_UNFINISHED))
     failed = []
     for record in records:
         if _is_alive(instance, record):
@@ -94,7 +94,10 @@ def fail_dead_runs(instance: dg.DagsterInstance, folders: Folders) -> list[str]:
 
 
 def _is_alive(instance: dg.DagsterInstance, record: dg.RunRecord) -> bool:
-    starts = instance.all_logs(record.dagster_run.run_id, dg.DagsterEventType.RUN_START)
+    run = record.dagster_run
+    if run.status == _STATUS.NOT_STARTED and run.remote_job_origin:
+        return True  # The daemon submits it when it next starts.
+    starts = instance.all_logs(run.run_id, dg.DagsterEventType.RUN_START)
     event = starts[-1].dagster_event if starts else None
     if event is None or event.pid is None:
         return time.time() - record.update_timestamp.timestamp() < _START_SECONDS

@@ -57,7 +57,7 @@ def test_a_run_that_dies_is_failed_and_a_live_one_is_left(project, stop):
         assert not partial.exists()
 
 
-@pytest.mark.parametrize("status", ["STARTING", "CANCELING"])
+@pytest.mark.parametrize("status", ["NOT_STARTED", "STARTING", "CANCELING"])
 def test_a_run_that_never_got_a_process_is_failed_in_time(project, monkeypatch, status):
     with project_instance(project.folders) as instance:
         instance.add_run(dg.DagsterRun("registry_refresh", status=dg.DagsterRunStatus(status)))
