@@ -74,6 +74,23 @@ def validated(place: str, model: type[Model], value: object) -> Model:
         raise InputError(_describe_errors(place, model, error, value, {})) from None
 
 
+def shipped_names(folder: Path) -> list[str]:
+    """Return the names of the specs that the package ships in `folder`."""
+    return sorted(path.stem for path in folder.glob("*.yaml"))
+
+
+def extend_shipped(value: object, folder: Path, noun: str) -> object:
+    """Put a shipped spec's keys under those given beside `extends`. A bare name stands for it."""
+    if isinstance(value, str):
+        value = {"extends": value}
+    if not isinstance(value, dict) or value.get("extends") is None:
+        return value
+    name, names = value["extends"], shipped_names(folder)
+    if name not in names:
+        raise ValueError(f"no shipped {noun} is called {name!r}; choose {', '.join(names)}")
+    return read_yaml(folder / f"{name}.yaml").value | value
+
+
 def _describe_errors(
     place: str,
     model: type[BaseModel],
