@@ -210,7 +210,12 @@ def _input_reasons(project: Project, spec: AnalysisSpec, result: Result) -> list
         if rate and rate.snapshot and rate.snapshot.id != used:
             reasons.append(_replaced(used, rate.snapshot.id))
         elif rate and not reasons and rate.model_dump_json() != before.model_dump_json():
-            reasons.append("Its cohort, or your decisions about the cohort's trials, changed.")
+            queries = {each.coverage and each.coverage.sql_sha256 for each in (rate, before)}
+            reasons.append(
+                "Another version of the package counted its trials."
+                if len(queries) > 1
+                else "Its cohort, or your decisions about the cohort's trials, changed."
+            )
     return list(dict.fromkeys(reasons))
 
 
