@@ -26,6 +26,12 @@ _OVERDUE_AFTER = {
     "weekly": timedelta(days=9),
     "monthly": timedelta(days=35),
 }
+# Long enough for someone who downloads AACT's monthly archive to miss none of them.
+_OLD_AFTER = {
+    "daily": timedelta(days=45),
+    "weekly": timedelta(days=60),
+    "monthly": timedelta(days=90),
+}
 
 
 class RegistrySpec(Spec):
@@ -58,6 +64,11 @@ class RegistrySpec(Spec):
     def overdue_after(self) -> timedelta | None:
         """How long after the last successful refresh the next is overdue."""
         return _OVERDUE_AFTER.get(self.schedule)
+
+    @property
+    def old_after(self) -> timedelta | None:
+        """How long after its data date a snapshot is too old for the schedule."""
+        return _OLD_AFTER.get(self.schedule)
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -50,7 +50,7 @@ def refresh(
 
     For a project call `history.refresh_project`, which knows whether `results` are needed.
     """
-    with writer_lock(folders), recording_refresh(folders):
+    with writer_lock(folders), recording_refresh(folders) as loaded:
         scratch = _clear_leftovers(folders)
         source = registry_source(spec, folders, results=results)
         fingerprint = load_fingerprint(source)
@@ -70,6 +70,7 @@ def refresh(
                 current.manifest.data_date,
                 snapshot.manifest.data_date,
             )
+        loaded[snapshot.id] = built.manifest.data_date
         previous = None
         if pointer:
             previous = pointer.previous if pointer.current == snapshot.id else pointer.current
