@@ -83,7 +83,7 @@ def score(
         (grade(trial, own[trial.nct_id]), trial, own[trial.nct_id][0])
         for outcome, own in asked.items()
         for trial in extract_trials(
-            snapshot, own, OutcomeDefinition.model_validate_json(outcome)
+            snapshot, own, OutcomeDefinition.model_validate_json(outcome), keep_units=True
         ).trials
     ]
 

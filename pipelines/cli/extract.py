@@ -160,7 +160,7 @@ def extract(
         refuse_overwriting(posted.decisions, out)
     with posted.choice.open(source, results=True) as snapshot:
         asked = cohort_nct_ids(cohort, snapshot) if cohort else nct_ids or []
-        results = extract_trials(snapshot, asked, outcome, decisions, measure)
+        results = extract_trials(snapshot, asked, outcome, decisions, measure, keep_units=True)
     page = write_review(results, out) if out else None
     if as_json:
         print_json(display.results_document(results))

@@ -15,8 +15,7 @@ from pydantic import (
 
 from estimation.data import Better
 from refanchor_data.errors import InputError
-from refanchor_data.io.specs import Name, Spec, load_spec
-from refanchor_data.io.yaml_files import read_yaml
+from refanchor_data.io.specs import Name, Spec, extend_shipped, load_spec, shipped_names
 
 _SHIPPED = Path(__file__).parent / "outcomes"
 
@@ -85,14 +84,7 @@ class OutcomeDefinition(Spec):
     @model_validator(mode="before")
     @classmethod
     def _start_from_shipped(cls, value: object) -> object:
-        if isinstance(value, str):
-            value = {"extends": value}
-        if not isinstance(value, dict) or value.get("extends") is None:
-            return value
-        name, shipped = value["extends"], shipped_outcome_names()
-        if name not in shipped:
-            raise ValueError(f"no shipped outcome is called {name!r}; choose {', '.join(shipped)}")
-        return read_yaml(_SHIPPED / f"{name}.yaml").value | value
+        return extend_shipped(value, _SHIPPED, "outcome")
 
     @field_validator("title", mode="before")
     @classmethod
@@ -122,7 +114,7 @@ class PostedSource(Spec):
 
 
 def shipped_outcome_names() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.yaml"))
+    return shipped_names(_SHIPPED)
 
 
 def find_outcome(name_or_file: str) -> OutcomeDefinition:

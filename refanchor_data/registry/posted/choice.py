@@ -2,10 +2,10 @@
 
 In order, it prefers: a control; no doubt about what the row holds; the usual unit; a primary
 outcome; the definition's `prefer`; the time of the trial's primary outcome; the plainest title;
-the last time point up to the primary one; the main analysis; the most participants.
+the last time point up to the primary one; the way in which the primary outcome is measured; the
+main analysis; the most participants.
 """
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from functools import cache
 
 from refanchor_data.io.display import some_of
 from refanchor_data.project.outcome import OutcomeDefinition
-from refanchor_data.registry.posted.figures import kind_of
+from refanchor_data.registry.posted.figures import difference_of, kind_of
 from refanchor_data.registry.posted.groups import (
     Comparison,
     compare_groups,
@@ -21,7 +21,7 @@ from refanchor_data.registry.posted.groups import (
     switches_later,
 )
 from refanchor_data.registry.posted.matching import Candidate, Matcher, is_negated
-from refanchor_data.registry.posted.norms import Norms
+from refanchor_data.registry.posted.norms import RARE_UNIT, Norms
 from refanchor_data.registry.posted.records import Record
 from refanchor_data.registry.posted.verdicts import Reason
 from refanchor_data.registry.posted.wording import (
@@ -42,9 +42,11 @@ _LATER_PERIOD = pattern(
     r"|from (week|month|day) ([2-9]|\d\d)\d*\W+(to|at|and|until)\b"
 )
 _SIDE_ANALYSIS = pattern(r"interim|per[- ]protocol|\bpps?\b|sensitivity|observed|\boc\b|unadjusted")
+_WAITING = pattern(r"wait|delayed")
 _SUBGROUP_SHARE = 0.8
-_RARE_UNIT = 0.1
 _ONSET_WEEKS = 3
+# Titles that name different groups, and are otherwise the same, differ by up to this many words.
+_GROUP_WORDS = 4
 # Two readings that differ by less than this many SEs are the same for a meta-analysis.
 _SAME_SES = 0.2
 
@@ -131,7 +133,7 @@ def _doubts(
         doubts.append(Reason("unclear_row", text))
     if (
         norms.is_informed
-        and norms.units.get(candidate.unit, 0) < _RARE_UNIT
+        and norms.units.get(candidate.unit, 0) < RARE_UNIT
         and candidate.unit not in (outcome.unit, PERCENT_CHANGE)
     ):
         text = f"Few trials post this outcome in '{table.units}', so it may be another quantity."
@@ -168,7 +170,7 @@ def wants_percent_change(outcome: OutcomeDefinition, norms: Norms) -> bool:
     return is_usual or bool(re.search("percent|%", outcome.title, re.IGNORECASE))
 
 
-def primary_times(record: Record) -> list[float]:
+def _primary_times(record: Record) -> list[float]:
     """Return the weeks at which the primary outcomes of efficacy end, earliest first."""
     times = (
         time_of(title, frame)
@@ -182,13 +184,13 @@ def choose(
     record: Record, options: Sequence[Option], outcome: OutcomeDefinition, norms: Norms
 ) -> tuple[Option, list[Reason]]:
     """Return the best option, and the doubts about preferring it to the others."""
-    primary = primary_times(record)
+    primary = _primary_times(record)
     last = max(option.candidate.weeks or 0 for option in options)
     is_primary = any(option.candidate.table.rank == 0 for option in options)
     if primary and not is_primary and primary[-1] < min(_ONSET_WEEKS, last / 2):
         # That primary outcome is about onset, and a review wants the end of treatment.
         primary = []
-    wordings = {option.words for option in options if not option.doubts}
+    wordy = _wordier_than_another(options, norms)
 
     def standing(option: Option) -> tuple[float, ...]:
         """Options that tie on this are equally the outcome."""
@@ -206,7 +208,7 @@ def choose(
             [*preferred, True].index(True),
             bool(_FOLLOW_UP.search(candidate.text)),
             not _is_among(candidate.weeks, primary),
-            any(words < option.words for words in wordings),
+            option in wordy,
             *_lateness(candidate.weeks, primary),
         )
 
@@ -225,12 +227,67 @@ def choose(
 
     standings = {option: standing(option) for option in options}
     least = min(standings.values())
-    best, *rivals = sorted((each for each in options if standings[each] == least), key=detail)
-    doubts = _doubt_rivals(best, rivals) or _doubt_passed_over(best, options)
-    doubts += _doubt_time(record, best, options, primary)
+    tied = [each for each in options if standings[each] == least]
+    best, *rivals = sorted(_measured_as_primary(record, tied) or tied, key=detail)
+    doubts = (
+        _doubt_rivals(best, rivals)
+        or _doubt_passed_over(best, options)
+        or _doubt_other_groups(record, best, options)
+    )
+    doubts += (
+        _doubt_switch(record, best, options, primary)
+        or _doubt_time(best, options, primary)
+        or _doubt_abbreviation(record, best)
+    )
     if outcome.weeks and best.candidate.weeks is None:
         doubts.append(Reason("time_point", "The time point could not be read."))
     return best, doubts
+
+
+def _wordier_than_another(options: Sequence[Option], norms: Norms) -> set[Option]:
+    """Return the options whose words include all of another's, and more.
+
+    Rows of one table are compared by their labels alone, since its title may list them all.
+    """
+    wordings = {
+        option: (
+            option.candidate.table,
+            option.words,
+            option.candidate.label.label.words - norms.words,
+        )
+        for option in options
+    }
+    sound = {wording for option, wording in wordings.items() if not option.doubts}
+    return {
+        option
+        for option, (table, words, label) in wordings.items()
+        if any(
+            other_label < label if other_table is table else other_words < words
+            for other_table, other_words, other_label in sound
+        )
+    }
+
+
+def _measured_as_primary(record: Record, tied: Sequence[Option]) -> list[Option]:
+    """Return the options whose wording a primary outcome shares, if it shares no other's.
+
+    Where the primary outcome is pain by diary, sleep by diary is preferred to sleep by actigraphy.
+    """
+    if any(each.doubts or each.candidate.table.rank == 0 for each in tied):
+        return []
+    primary = {word for title, _ in record.primaries for word in read_label(title).words}
+    wordings = {each: each.candidate.words - {each.candidate.title.alias} for each in tied}
+
+    def is_closer(own: frozenset[str], other: frozenset[str]) -> bool:
+        ours, theirs = own - other, other - own
+        return 2 * len(ours & primary) > len(ours) and bool(theirs) and not theirs & primary
+
+    return [
+        option
+        for option, own in wordings.items()
+        if not _SIDE_ANALYSIS.search(option.candidate.text)
+        if all(own == other or is_closer(own, other) for other in wordings.values())
+    ]
 
 
 def _is_among(weeks: float | None, times: Sequence[float]) -> bool:
@@ -248,7 +305,10 @@ def _lateness(weeks: float | None, primary: Sequence[float]) -> tuple[float, ...
 
 
 def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
-    """Another analysis of the same thing is no rival, unless nothing tells the two apart."""
+    """Doubt the choice if an equally good row has other figures.
+
+    A second analysis of the same quantity raises no doubt, unless its title and time are the same.
+    """
     own = best.candidate
     for rival in rivals:
         other = rival.candidate
@@ -263,7 +323,7 @@ def _doubt_rivals(best: Option, rivals: Sequence[Option]) -> list[Reason]:
 
 
 def _doubt_passed_over(best: Option, options: Sequence[Option]) -> list[Reason]:
-    """A doubt or a unit may have ruled out the very row that was wanted."""
+    """Doubt the choice if a primary, plainer or much larger row lost only on a doubt or a unit."""
     own = best.candidate
     for option in options:
         other = option.candidate
@@ -274,6 +334,20 @@ def _doubt_passed_over(best: Option, options: Sequence[Option]) -> list[Reason]:
         is_better = is_plainer or (is_primary and codes) or (is_larger and own.table.rank > 0)
         if is_better and not codes & {"rare_unit", "other_quantity"}:
             return [Reason("several_outcomes", f"'{other.text.strip()}' was passed over.")]
+    return []
+
+
+def _doubt_other_groups(record: Record, best: Option, options: Sequence[Option]) -> list[Reason]:
+    """Doubt the choice if other treated groups are posted in an outcome of their own."""
+    own, taken = best.candidate, _differences(best).keys()
+    if len(own.figures) >= record.group_count:
+        return []
+    for option in options:
+        other, groups = option.candidate, _differences(option).keys()
+        is_alike = other.weeks == own.weeks and len(other.words ^ own.words) <= _GROUP_WORDS
+        if is_alike and not option.doubts and not groups & taken:
+            text = f"Other groups are posted apart, in '{other.text.strip()}'."
+            return [Reason("several_outcomes", text)]
     return []
 
 
@@ -290,18 +364,18 @@ def _differ(first: Option, second: Option) -> bool:
 
 
 def _differences(option: Option) -> dict[str, tuple[float, float]]:
-    """Each treated group's difference from its control, with the SE (0 for events)."""
-    candidate, found = option.candidate, {}
-    for treated, control in option.comparison.controls.items():
-        one, other = candidate.figures[treated], candidate.figures[control]
-        se = math.sqrt((one.sd or 0) ** 2 / one.n + (other.sd or 0) ** 2 / other.n)
-        found[candidate.table.groups[treated].title] = (one.value - other.value, se)
-    return found
+    """Return each treated group's difference from its control, with the SE, by title."""
+    groups, figures = option.candidate.table.groups, option.candidate.figures
+    return {
+        groups[treated].title: difference_of(figures[treated], figures[control])
+        for treated, control in option.comparison.controls.items()
+    }
 
 
-def _doubt_time(
+def _doubt_switch(
     record: Record, best: Option, options: Sequence[Option], primary: Sequence[float]
 ) -> list[Reason]:
+    """Doubt a time at which the controls may already have been given the treatment."""
     candidate, weeks = best.candidate, best.candidate.weeks
     titles = [candidate.table.groups[at].title for at in best.comparison.controls.values()]
     is_late = (
@@ -314,16 +388,41 @@ def _doubt_time(
     is_extension = (
         "extension" in record.title.lower() or "extension" in candidate.table.time_frame.lower()
     )
-    if switching and (is_late or is_extension):
-        text = f"'{switching}' may have switched to a treatment by this time."
-        return [Reason("switched_control", text)]
-    alike = [each.candidate for each in options if each.words == best.words and not each.doubts]
-    later = [each for each in alike if (each.weeks or 0) > (weeks or 0)]
-    if _is_among(weeks, primary):
-        later = []
-    if weeks is None:
-        later = [each for each in alike if each.table is candidate.table and each.weeks]
-    if later and not read_label(candidate.text).is_end:
-        text = f"A later time point is posted too ('{later[-1].text.strip()}'); neither is primary."
-        return [Reason("time_point", text)]
+    if not (is_late or is_extension):
+        switching = None
+    if weeks and any((each.candidate.weeks or weeks) < weeks for each in options):
+        # No field says when a waiting list's wait ended.
+        switching = switching or next(filter(_WAITING.search, titles), None)
+    if switching is None:
+        return []
+    text = f"'{switching}' may have switched to a treatment by this time."
+    return [Reason("switched_control", text)]
+
+
+def _doubt_time(best: Option, options: Sequence[Option], primary: Sequence[float]) -> list[Reason]:
+    """Doubt a time that is neither the primary one nor the last."""
+    own = best.candidate
+    if _is_among(own.weeks, primary) or read_label(own.text).is_end:
+        return []
+    for option in reversed(options):
+        other = option.candidate
+        is_alike = option.words == best.words and not option.doubts
+        if own.weeks is None:
+            is_wanted = is_alike and other.table is own.table
+        else:
+            is_wanted = is_alike or (option.words >= best.words and _is_among(other.weeks, primary))
+        if is_wanted and (other.weeks or 0) > (own.weeks or 0):
+            text = f"A later time point is posted too: '{other.text.strip()}'."
+            return [Reason("time_point", text)]
+    return []
+
+
+def _doubt_abbreviation(record: Record, best: Option) -> list[Reason]:
+    """Doubt the choice if an unmatched primary outcome uses the chosen title's abbreviation."""
+    own, matched = best.candidate, {table.title for table in record.tables}
+    for title, frame in record.primaries:
+        is_missed = title not in matched and own.title.alias in read_label(title).words
+        if is_missed and (own.table.rank > 0 or (time_of(title, frame) or 0) > (own.weeks or 0)):
+            text = f"The primary outcome '{title}' may be this one. Add its name to the pattern."
+            return [Reason("several_outcomes", text)]
     return []

@@ -19,7 +19,7 @@ def results_document(results: PostedResults) -> dict[str, Any]:
     return {
         "outcome": results.outcome.model_dump(mode="json"),
         "measure": results.measure,
-        "unit": results.unit,
+        "unit": None if results.other_units else results.unit,
         "snapshot": results.snapshot.id,
         "data_date": results.snapshot.manifest.data_date.isoformat(),
         "counts": {status: results.counts[status] for status in STATUSES},
@@ -40,7 +40,7 @@ def _trial_document(trial: PostedTrial) -> dict[str, Any]:
         "fingerprint": trial.fingerprint,
         "contrasts": [
             {name: getattr(contrast, name) for name in _CONTRAST_FIELDS}
-            | {"measurement_ids": list(contrast.rows)}
+            | {"unit": trial.unit, "measurement_ids": list(contrast.rows)}
             for contrast in trial.contrasts
         ],
     }
@@ -75,12 +75,13 @@ def contrast_table(results: PostedResults) -> Table:
 
 def verdict_table(results: PostedResults) -> Table:
     return Table(
-        ["nct_id", "status", "contrasts", "outcome", "row", "reasons", "fingerprint"],
+        ["nct_id", "status", "contrasts", "unit", "outcome", "row", "reasons", "fingerprint"],
         [
             [
                 trial.nct_id,
                 trial.status,
                 len(trial.contrasts),
+                trial.unit,
                 trial.taken and trial.taken.table.title,
                 trial.taken and trial.taken.row.label,
                 reasons_text(trial),
@@ -109,10 +110,12 @@ def effect_unit(results: PostedResults) -> str:
 
 
 def summary_line(results: PostedResults) -> str:
-    counts = results.counts
+    counts, contrasts = results.counts, counted(len(results.contrasts), "contrast")
+    if others := results.other_units.total():
+        contrasts += f" in {results.unit}, and {counted(others, 'trial')} in other units"
     return (
         f"{counted(len(results.trials), 'trial')}: {counts['accepted']:,} accepted "
-        f"({counted(len(results.contrasts), 'contrast')}), {counts['review']:,} in review, "
+        f"({contrasts}), {counts['review']:,} in review, "
         f"{counts['refused']:,} refused."
     )
 

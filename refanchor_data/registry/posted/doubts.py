@@ -11,6 +11,7 @@ from estimation.measures import MEASURES, Summary, benefit_sign
 from refanchor_data.project.outcome import OutcomeDefinition
 from refanchor_data.registry.posted.figures import (
     Figures,
+    difference_of,
     has_own_sizes,
     interval_percent,
     read_row,
@@ -35,10 +36,12 @@ _WITHDRAWAL = pattern(
 _CLUSTER = pattern(r"cluster(ed)?[- ](random|trial|controlled)|group[- ]randomi")
 _NOT_A_DIFFERENCE = pattern(r"ratio|odds|hazard|risk|slope|%|per ?cent|geometric|effect size|cohen")
 _GOOD_EVENT = pattern(r"respon|remi(ss|tt)|achiev|improv|success|attain|reach")
+_NOBODY_DROPPED = pattern(r"locf|carried forward|non-?(complet|respon)\w+ (\w+ )?(imput|fail)")
 _LARGEST_SMD = 2.2
 _ODD_RATIO = 3.0
 _ODD_LEVEL = 4.0
 _OTHER_SCALE = 2.5
+_OTHER_UNIT = 5.0
 _SUSPECT_RATIO = 2.0
 _IMBALANCE_SES = 4.0
 _MORE_THAN_RANDOMIZED = 1.15
@@ -100,7 +103,7 @@ def _doubt_sizes(reading: Reading) -> Iterator[Reason]:
 
 
 def _doubt_relapse(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> Iterator[Reason]:
-    """Not every withdrawal trial says so, but its controls relapse while the treated hold."""
+    """Doubt figures like a withdrawal trial's: the controls worsen, and nobody improves."""
     if not reading.is_change or norms.often_worsens or reading.doubts:
         return
     sign = benefit_sign(outcome.better)
@@ -119,6 +122,8 @@ def _doubt_events(reading: Reading, outcome: OutcomeDefinition) -> Iterator[Reas
             text = f"{own.cell.text} {table.units} is no whole number of the {own.n} analysed."
             yield Reason("events", text)
     values = [own.cell.value or 0 for own in reading.figures.values()]
+    if not any(values):
+        yield Reason("events", "No group had the event, so the trial says nothing of a ratio.")
     if (
         whole == 100
         and 0 < max(values) < 1
@@ -127,12 +132,15 @@ def _doubt_events(reading: Reading, outcome: OutcomeDefinition) -> Iterator[Reas
         yield Reason("events", "These may be proportions, though posted as percentages.")
     if whole == 0 and pattern(r"^(the )?(per ?cent|%)").search(table.title):
         yield Reason("events", "The title says percentage, and the unit says a count.")
-    times = {label for row in table.rows if (label := row.label) and any(map(str.isdigit, label))}
+    if table.statistic.endswith("mean"):
+        yield Reason("events", "The shares are posted as means, so a model may have adjusted them.")
+    times = {read_label(row.label).weeks for row in table.rows} - {None}
     if (
         whole == 0
         and len(times) > 1
         and candidate.label.label.times
         and not has_own_sizes(table, candidate.row)
+        and not _NOBODY_DROPPED.search(f"{candidate.text} {table.population}")
     ):
         yield Reason("sizes", "The table has several time points, and no n for this one.")
     if is_negated(candidate.title):
@@ -159,7 +167,8 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
     arms = reading.arms.values()
     sds = [arm.sd or 0.0 for arm in arms]
     sd, root_n = median(sds), math.sqrt(median(arm.n for arm in arms))
-    if max(sds) > _ODD_RATIO * min(sds):
+    # The logarithm of an SD has an SE of about 1 / sqrt(2n), and small arms are allowed two.
+    if max(sds) > _ODD_RATIO * math.exp(math.sqrt(2) / root_n) * min(sds):
         yield Reason("unequal_sds", f"The arms' SDs run from {min(sds):.3g} to {max(sds):.3g}.")
     for treated, control in reading.controls.items():
         smd = MEASURES["smd"].difference(
@@ -175,9 +184,10 @@ def _doubt_sds(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> It
         yield _odd_sd(sd, sd < outcome.sd[0], "{:g} to {:g} is plausible".format(*outcome.sd))
     usual = norms.sds.get((reading.unit, reading.is_change))
     if _is_confirmed(reading):
-        if usual and reading.unit == "points" and max(sd / usual, usual / sd) > _OTHER_SCALE:
+        limit = _OTHER_SCALE if reading.unit == "points" else _OTHER_UNIT
+        if usual and max(sd / usual, usual / sd) > limit:
             text = f"The SD is {sd:.3g}, where other trials have about {usual:.3g}."
-            yield Reason("other_scale", f"{text} The scale may be scored differently.")
+            yield Reason("other_scale", f"{text} The unit or the scoring may differ.")
         return
     own = median(each.sd for each in reading.baselines.values()) if reading.baselines else None
     if own and not reading.is_change and 1 / _SUSPECT_RATIO < sd / own < _SUSPECT_RATIO:
@@ -231,17 +241,12 @@ def _doubt_levels(reading: Reading, outcome: OutcomeDefinition, norms: Norms) ->
 
 
 def _is_near(level: float, usual: float) -> bool:
-    """Symptoms can all but vanish, so a low level is less odd than a high one."""
+    """Say whether a level is near the usual one. Symptoms can vanish, so it may be far lower."""
     return 1 / (2 * _ODD_LEVEL) < level / usual < _ODD_LEVEL
 
 
 def _summary(figures: Figures) -> Summary:
     return Summary(figures.value, figures.sd, figures.n)
-
-
-def _difference(one: Figures, other: Figures) -> tuple[float, float]:
-    variance = (one.sd or 0) ** 2 / one.n + (other.sd or 0) ** 2 / other.n
-    return one.value - other.value, math.sqrt(variance)
 
 
 def _analyses(reading: Reading, treated: int, control: int) -> list[PostedAnalysis]:
@@ -259,8 +264,8 @@ def _se_of(analysis: PostedAnalysis) -> float | None:
 
 
 def _agrees(analysis: PostedAnalysis, one: Figures, other: Figures) -> bool:
-    """No column says which group was subtracted, so only sizes are compared."""
-    difference, se = _difference(one, other)
+    """Compare the estimate with the arms' difference, unsigned: no column gives its direction."""
+    difference, se = difference_of(one, other)
     slack = max(se, 2.01 * (one.cell.rounding + other.cell.rounding), 0.05 * abs(difference))
     return abs(abs(analysis.estimate or 0) - abs(difference)) <= slack
 
@@ -277,7 +282,7 @@ def _se_ratios(reading: Reading, treated: int, control: int) -> list[float]:
     """The arms' SE over that of each posted analysis that has the arms' difference."""
     one, other = reading.figures[treated], reading.figures[control]
     return [
-        _difference(one, other)[1] / se
+        difference_of(one, other)[1] / se
         for each in _estimates(reading, treated, control)
         if _agrees(each, one, other) and (se := _se_of(each))
     ]
@@ -296,7 +301,7 @@ def _doubt_differences(reading: Reading) -> Iterator[Reason]:
     candidate, table = reading.candidate, reading.candidate.table
     for treated, control in reading.controls.items():
         one, other = reading.figures[treated], reading.figures[control]
-        difference, se = _difference(one, other)
+        difference, se = difference_of(one, other)
         name, estimates = table.groups[treated].title, _estimates(reading, treated, control)
         if ratios := _se_ratios(reading, treated, control):
             if not any(1 / _SUSPECT_RATIO < ratio < _SUSPECT_RATIO for ratio in ratios):
@@ -315,7 +320,7 @@ def _doubt_differences(reading: Reading) -> Iterator[Reason]:
 def _is_about_another_thing(
     reading: Reading, treated: int, control: int, estimates: list[PostedAnalysis]
 ) -> bool:
-    """An analysis names no row. One that fits another time point still casts doubt on ours."""
+    """Say whether an analysis fits a row of another quantity. Another time point does not count."""
     candidate = reading.candidate
     own = read_label(candidate.row.label).words
     for row in candidate.table.rows:
@@ -356,8 +361,8 @@ def _doubt_odds_ratios(reading: Reading) -> Iterator[Reason]:
             for each in _analyses(reading, treated, control)
             if "odds" in each.statistic.lower() and each.estimate and each.estimate > 0
         ]
-        if posted and all(
-            abs(abs(math.log(each)) - abs(ours.value)) > 2 * ours.se for each in posted
-        ):
+        # Adjusting for covariates moves an odds ratio away from 1, even in a randomized trial.
+        low, high = abs(ours.value) - 2 * ours.se, 1.5 * abs(ours.value) + 2 * ours.se
+        if posted and not any(low <= abs(math.log(each)) <= high for each in posted):
             text = f"The arms give an odds ratio of {math.exp(ours.value):.3g}, and the posted"
             yield Reason("analysis", f"{text} analysis {posted[0]:g}.")

@@ -42,11 +42,16 @@ def extract_trials(
     outcome: OutcomeDefinition,
     decisions: Decisions | None = None,
     measure: MeasureName | None = None,
+    *,
+    keep_units: bool = False,
 ) -> PostedResults:
     """Give each trial a verdict, and its contrasts where it has any, in the order asked.
 
     Effects are positive for benefit. With no `measure` they are mean differences in the outcome's
     unit, or log odds ratios if the outcome is binary.
+
+    A trial in another unit goes to review. With `keep_units`, and a definition that names no unit,
+    it is instead judged in its own, if that is a usual one for the outcome.
     """
     snapshot.require_results()
     asked, matcher = list(dict.fromkeys(nct_ids)), Matcher(outcome)
@@ -56,16 +61,18 @@ def extract_trials(
     known = [records[nct_id] for nct_id in peers if nct_id in records]
     norms = learn_norms(known, matcher, _kind(outcome, measure))
     proposals = {nct_id: _propose(records.get(nct_id), matcher, norms) for nct_id in asked}
+    unit = _unit(outcome, norms, proposals.values())
     extractor = _Extractor(
         matcher,
         norms,
         measure or ("log_or" if norms.kind == "binary" else "md"),
-        _unit(outcome, norms, proposals.values()),
+        unit,
+        norms.usual_forms(unit) if keep_units and not outcome.unit else frozenset(),
         decisions or Decisions(),
     )
     trials = tuple(extractor.verdict(each, records.get(each), proposals[each]) for each in asked)
-    warnings = _warnings(trials, outcome, norms, extractor.measure, extractor.decisions)
-    return PostedResults(outcome, extractor.measure, extractor.unit, snapshot, trials, warnings)
+    results = PostedResults(outcome, extractor.measure, unit, snapshot, trials)
+    return replace(results, warnings=_warnings(results, norms, extractor.decisions))
 
 
 def _kind(outcome: OutcomeDefinition, measure: MeasureName | None) -> Kind | None:
@@ -115,6 +122,7 @@ class _Extractor:
     norms: Norms
     measure: MeasureName
     unit: str
+    kept_units: frozenset[str]
     decisions: Decisions
 
     def verdict(self, nct_id: str, record: Record | None, proposal: _Proposal) -> PostedTrial:
@@ -132,25 +140,26 @@ class _Extractor:
         outcome, candidate = self.matcher.outcome, option.candidate
         design = doubt_design(record)
         is_late = any(each.code in ("withdrawal", "later_period") for each in [*design, *doubts])
+        is_kept = candidate.unit in self.kept_units and not corrections.factor
+        unit = candidate.unit if is_kept else self.unit
         reading = read_option(
             record,
             option,
             self.matcher,
             self.norms,
-            self.unit,
+            unit,
             corrections,
             has_true_baseline=not is_late,
         )
         reasons = [*design, *doubts, *reading.doubts, *doubt_figures(reading, outcome, self.norms)]
-        if reading.unit != self.unit:
+        if reading.unit != unit:
             text = f"The figures are in '{reading.unit}', and the outcome is in '{self.unit}'."
             reasons.insert(0, Reason("other_unit", text))
         notes = [*option.comparison.notes, *reading.notes]
         if candidate.label.label.times and not has_own_sizes(candidate.table, candidate.row):
             notes.append("The n is the outcome's; fewer may have been measured at this time.")
-        arms = sum(group.title.lower() != "total" for group in record.baseline_groups)
-        if arms > len(candidate.figures):
-            notes.append(f"This row has figures for {len(candidate.figures)} of {arms} groups.")
+        if (filled := len(candidate.figures)) < record.group_count:
+            notes.append(f"This row has figures for {filled} of {record.group_count} groups.")
         paired = pair_arms(reading.arms.values(), self.measure, outcome.better)
         return PostedTrial(
             record.nct_id,
@@ -207,22 +216,22 @@ def _fingerprint(trial: PostedTrial) -> str:
     return fingerprint([record.allocation, record.model, posted, chosen])
 
 
-def _warnings(
-    trials: tuple[PostedTrial, ...],
-    outcome: OutcomeDefinition,
-    norms: Norms,
-    measure: MeasureName,
-    decisions: Decisions,
-) -> tuple[str, ...]:
-    warnings = []
+def _warnings(results: PostedResults, norms: Norms, decisions: Decisions) -> tuple[str, ...]:
+    trials, outcome, warnings = results.trials, results.outcome, []
+    if others := results.other_units:
+        listed = " and ".join(f"{count} in {unit}" for unit, count in others.most_common())
+        warnings.append(
+            f"The accepted trials differ in unit. The table of contrasts holds those in "
+            f"{results.unit}, and leaves out {listed}. To pool them, convert them with `unit` and "
+            "`units` in an outcome definition."
+        )
     is_read = any(trial.taken for trial in trials)
     if is_read and norms.kind == "continuous" and not (norms.sds or outcome.sd):
         warnings.append(
             f"Under {FEWEST_PEERS} trials in the source post this outcome alike, so SDs could not "
             "be compared between trials. Give a `unit` and an `sd` in an outcome definition."
         )
-    accepted = [each for trial in trials if trial.status == "accepted" for each in trial.contrasts]
-    if measure == "smd" and len({contrast.is_change for contrast in accepted}) > 1:
+    if results.measure == "smd" and len({each.is_change for each in results.contrasts}) > 1:
         warnings.append(
             "Some effects are in SDs of the change from baseline and others in SDs of the "
             "endpoint, which can differ by a third. The measure md does not depend on either."

@@ -29,10 +29,26 @@ class Figures(NamedTuple):
     cell: Cell
 
 
+def difference_of(one: Figures, other: Figures) -> tuple[float, float]:
+    """Return the difference between two groups' means, or risks, and its SE."""
+    (first, first_variance), (second, second_variance) = _estimate(one), _estimate(other)
+    return first - second, math.sqrt(first_variance + second_variance)
+
+
+def _estimate(figures: Figures) -> tuple[float, float]:
+    if figures.sd is None:
+        risk = figures.value / figures.n
+        return risk, risk * (1 - risk) / figures.n
+    return figures.value, figures.sd**2 / figures.n
+
+
 def kind_of(table: PostedTable) -> Kind | None:
     """Return None for medians, geometric means, rates and whatever else gives no contrast."""
     if table.statistic in ("mean", "least squares mean"):
-        return None if re.search(f"of ({_PEOPLE})", table.units, re.IGNORECASE) else "continuous"
+        if not re.search(f"of ({_PEOPLE})", table.units, re.IGNORECASE):
+            return "continuous"
+        # A share of people that a model has adjusted is posted as a mean.
+        return "binary" if whole_of(table) else None
     if table.statistic == "count of participants":
         return "binary"
     if table.statistic != "number":

@@ -208,7 +208,7 @@ def _find_controls(
 
 
 def _plainest(named: list[int], groups: Mapping[int, Group], kind: re.Pattern[str]) -> list[int]:
-    """Under a double dummy, "Drug + Placebo" is treated, and the control is what adds least."""
+    """Return the groups that add least to their placebo: "Drug + Placebo" may be a treated one."""
     added = {position: _added(groups[position].title, kind) for position in named}
     return [at for at in named if not any(other < added[at] for other in added.values())]
 
@@ -216,17 +216,24 @@ def _plainest(named: list[int], groups: Mapping[int, Group], kind: re.Pattern[st
 def _doubt_background(
     controls: Sequence[int], groups: Mapping[int, Group], kind: re.Pattern[str]
 ) -> list[Reason]:
-    """A placebo on top of a drug is a control only for groups that have that drug too."""
+    """Doubt a placebo given with a drug, unless every treated group gets that drug too."""
     control = groups[controls[0]]
     background = _added(control.title, kind)
     lacking = [
         group.title
         for position, group in groups.items()
-        if position not in controls and not _has_all(background, group.title)
+        if position not in controls
+        if not _has_all(background, group.title) or background & _dummies(group.title)
     ]
     if len(controls) > 1 or not lacking:
         return []
-    return [_doubt(f"'{control.title}' has a treatment that '{lacking[0]}' does not name.")]
+    return [_doubt(f"'{control.title}' has a treatment that '{lacking[0]}' may lack.")]
+
+
+def _dummies(title: str) -> set[str]:
+    """Return the drugs that a group gets a placebo of: B in "A + B Placebo"."""
+    parts = _PLUS.sub("\0", _stages(title)[0]).split("\0")
+    return {word for part in parts if _PLACEBO.search(part) for word in _words(part)}
 
 
 def _has_all(background: Iterable[str], title: str) -> bool:
@@ -264,6 +271,11 @@ def _strata(title: str) -> set[str]:
     return {name.lower() for name in _STRATUM.findall(_stages(title)[0])}
 
 
+def _heading(title: str) -> str:
+    """Return what stands before a colon. Groups that share it form one part of the trial."""
+    return title.partition(":")[0].casefold() if ":" in title else ""
+
+
 def _analysed_apart(control: str, pairs: Sequence[tuple[str, str]]) -> set[str]:
     """The groups that the sponsor compares, but never with the control, even by way of others."""
     linked = {control}
@@ -279,8 +291,10 @@ def _doubt_one_control(
     title = table.groups[control].title
     smallest = min(group.n or 0 for group in treated.values())
     apart = _analysed_apart(title, record.compared)
+    heading, headings = _heading(title), {_heading(each.title) for each in treated.values()} - {""}
     for group in treated.values():
-        if _strata(group.title) != _strata(title):
+        is_under_other_heading = heading in headings and _heading(group.title) != heading
+        if _strata(group.title) != _strata(title) or is_under_other_heading:
             problem = f"may belong to another part of the trial than '{title}'"
         elif group.title in apart:
             problem = f"is compared by the sponsor with another group, and never with '{title}'"

@@ -61,7 +61,7 @@ def posted_literature(
 
 
 def _definition(name: str, spec: LiteratureSpec) -> OutcomeDefinition:
-    """The unit that a literature's reports will print must be the one that is extracted."""
+    """Return the source's definition, in the unit that the literature's reports will print."""
     assert isinstance(spec.source, PostedSource)
     outcome, unit = spec.source.outcome, spec.outcome.unit
     if unit in (_UNNAMED_UNIT, "risk") or outcome.kind == "binary":

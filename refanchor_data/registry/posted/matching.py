@@ -27,6 +27,7 @@ _DERIVED = {
     "variability": r"variability|\bvariation|\b(sd|standard deviation) of|excursion|fluctuation",
     "composite": r"\bcombined (change|score)|composite|\bsum of",
     "complement": r"\bnon[- ]?_",
+    "persistence": r"\b(sustained|durable) _",
     "association": r"correlat|slope|coefficient|regression|effect size",
     "rank": r"\b[zt][- ]scores?|percentile",
     "threshold": r"probabilit|responder|remitter|remission|achiev|[<>≤≥]=? ?-?\d",
@@ -49,8 +50,14 @@ _MODIFIES = pattern(r"\b(during|adjusted for|corrected for|normali[sz]ed (to|for
 _IS_POPULATION = pattern(r"(number|percent\w*|proportion) of _ (with|who)\b")
 _WHOLE = pattern(r"\b(total|overall|all|yes|any)\b")
 _WHOLE_WORDS = frozenset({"yes", "any", "global"})
-_LISTED = pattern(r"([^\W\d_]+)(?:,| and| &) _|_(?: \(\w+\))?(?: and| &) ([^\W\d_]+)")
+# "_ and Pain" lists two things, but "_ and Pain Scale (_)" spells out one name.
+_LISTED = pattern(
+    r"([^\W\d_]+)(?:,| and| &) _|_(?: \(\w+\))?(?: and| &) (?![\w -]+\(_[\w -]*\))([^\W\d_]+)"
+)
 _ABBREVIATION = re.compile(r"(?: +(?!and\b|or\b)[^\W\d]+){0,3} *[(\[](\w[\w-]{1,9})[)\]]")
+_CUT_NUMBER = re.compile(r"(?<=\d)(\d|\.\d*[1-9])")
+_ENDING = re.compile(r"^(\.0+)?( ?%|[^\W\d]+)?")
+_THRESHOLD = re.compile(r"([<>≤≥]=?) ?(\d+(?:\.\d+)?)")
 _NEGATION = pattern(r"\b(no|not|non|without|free|absence|never|missing|unknown|fail\w*)\b|\bnon")
 
 
@@ -102,11 +109,6 @@ class Candidate:
         return self.label.label.is_change or self.title.label.is_change
 
 
-def names_outcome(outcome: OutcomeDefinition, text: str) -> bool:
-    """Say whether a title, such as a registered outcome's, mentions the outcome."""
-    return bool(re.search(outcome.title, text, re.IGNORECASE))
-
-
 def is_negated(name: Name) -> bool:
     return bool(_NEGATION.search(name.rest))
 
@@ -123,8 +125,17 @@ class Matcher:
         self.name = cache(self._name)
         self.candidates = cache(lambda table: tuple(self._candidates(table)))
 
+    def _mentions(self, text: str) -> Iterator[re.Match[str]]:
+        """Yield the matches that do not end inside a number: "<7" does not mean "<7.5"."""
+        for found in self.title.finditer(text):
+            match: re.Match[str] | None = found
+            while match and match[0] and _CUT_NUMBER.match(text, match.end()):
+                match = self.title.match(text, match.start(), match.end() - 1)
+            if match and match[0]:
+                yield match
+
     def _name(self, text: str) -> Name:
-        found = [match for match in self.title.finditer(text) if match[0]]
+        found = list(self._mentions(text))
         subgroup = _SUBGROUP.search(text)
         is_modifier = bool(found) and all(
             _MODIFIES.search(text[: match.start()])
@@ -138,7 +149,7 @@ class Matcher:
         rest = text
         for match in reversed(found):
             # A word's ending goes with the match. Its start stays: VLDL is not LDL.
-            after = re.sub(r"^[^\W\d]+", "", rest[match.end() :])
+            after = _ENDING.sub("", rest[match.end() :])
             rest = f"{rest[: match.start()]}_{after}"
         alias = _ABBREVIATION.match(text, found[0].end()) if found else None
         # What defines a subgroup, as in "with BMI over 30", says nothing of the quantity.
@@ -164,7 +175,14 @@ class Matcher:
         # Rows that differ only in their time hold one thing.
         things = {label.label.words for label in labels if not label.label.is_baseline}
         things = things or {label.label.words for label in labels}
-        named = [bool(label.mentions) or title.alias in label.label.words for label in labels]
+        # Under "Below <5 and <7", the row "<7" is the one that a pattern ending in "<7" means.
+        sought = [_thresholds(mention)[-1:] for mention in title.mentions if mention[-1].isdigit()]
+        named = [
+            bool(label.mentions)
+            or title.alias in label.label.words
+            or (any(sought) and _thresholds(label.rest) in filter(None, sought))
+            for label in labels
+        ]
         is_whole = [
             bool(title.mentions and _WHOLE.search(label.rest)) and label.label.words <= _WHOLE_WORDS
             for label in labels
@@ -194,7 +212,12 @@ class Matcher:
     ) -> Candidate:
         """Read a row as the outcome, whether or not its label matches."""
         title, label = self.name(table.title), self.name(row.label)
-        marks = (title.marks - {"part"} if is_singled_out else title.marks) | label.marks
+        marks = title.marks
+        if is_singled_out:
+            marks = marks.difference(
+                {"part"}, *(self.name(each.label).marks for each in table.rows)
+            )
+        marks |= label.marks
         if kind == "binary":
             marks -= {"threshold"}
         if _MARKS["logarithm"].search(table.units):
@@ -230,9 +253,13 @@ class Matcher:
         return wanted if unit == unit_of(wanted) else unit, 1, 0
 
 
+def _thresholds(text: str) -> list[tuple[str, float]]:
+    return [(sign, float(number)) for sign, number in _THRESHOLD.findall(text)]
+
+
 def _is_aside(subgroup: re.Match[str]) -> bool:
-    """In "Substudy: Change in Weight" the subgroup is a heading, and the outcome follows it."""
-    return subgroup.string[subgroup.end() : subgroup.end() + 2].strip()[:1] in (":", ")", "-")
+    """Say whether the subgroup's phrase ends before the outcome, as in "Substudy: Weight"."""
+    return bool(re.match(r" ?[:)-]| in ", subgroup.string[subgroup.end() :]))
 
 
 def _is_baseline(table: PostedTable, title: Label, label: Label) -> bool:

@@ -15,9 +15,11 @@ from estimation.measures import benefit_sign
 from refanchor_data.registry.posted.figures import Kind
 from refanchor_data.registry.posted.matching import Candidate, Matcher
 from refanchor_data.registry.posted.records import Record
+from refanchor_data.registry.posted.wording import PERCENT_CHANGE, is_same_dimension
 
 MOST_PEERS = 150
 FEWEST_PEERS = 5
+RARE_UNIT = 0.1
 _COMMON_WORD = 1 / 3
 _COMMON_MARK = 1 / 2
 _OFTEN_WORSENS = 1 / 4
@@ -47,6 +49,17 @@ class Norms:
     @property
     def is_informed(self) -> bool:
         return self.trials >= FEWEST_PEERS
+
+    def usual_forms(self, unit: str) -> frozenset[str]:
+        """Return the units, not rare, in which other trials post the quantity that is in `unit`."""
+        common = {each for each, share in self.units.items() if share >= RARE_UNIT}
+        forms = {each for each in common if is_same_dimension(each, unit)}
+        # Where the outcome is a percentage, a "percent change" often means percentage points.
+        if (PERCENT_CHANGE, True) in self.sds and unit != "%":
+            forms |= common & {PERCENT_CHANGE}
+        if unit == PERCENT_CHANGE and (absolute := common - {unit, "%"}):
+            forms |= self.usual_forms(max(sorted(absolute), key=self.units.__getitem__))
+        return frozenset(forms if self.is_informed else ())
 
 
 def learn_norms(peers: Iterable[Record], matcher: Matcher, kind: Kind | None) -> Norms:

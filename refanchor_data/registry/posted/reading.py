@@ -105,7 +105,7 @@ def read_option(
         if is_reversed is None:
             is_reversed = _judge_sign(reading, outcome, norms)
         sign = -1 if is_reversed and reading.is_change else 1
-    details = {"nct_id": record.nct_id, "scale": scale_of(candidate, outcome)}
+    details = {"nct_id": record.nct_id, "scale": _scale_of(candidate, outcome)}
     for position, own in figures.items():
         baseline = reading.baselines.get(position)
         mean = sign * own.value * reading.scale + (0.0 if reading.is_change else offset)
@@ -128,7 +128,7 @@ def read_option(
     return reading
 
 
-def scale_of(candidate: Candidate, outcome: OutcomeDefinition) -> str | None:
+def _scale_of(candidate: Candidate, outcome: OutcomeDefinition) -> str | None:
     """Name the instrument's version from the label, the title or the description, in that order."""
     table = candidate.table
     for text in (candidate.row.label, table.title, table.units, table.description):
@@ -186,7 +186,7 @@ def _is_same_quantity(
             abs(own.value) < (own.sd or 0) / 2 for own in baseline.figures.values()
         )
         return not is_change and baseline.label.label.words - norms.words <= chosen.words
-    scales = {scale_of(baseline, outcome), scale_of(chosen, outcome)} - {None}
+    scales = {_scale_of(baseline, outcome), _scale_of(chosen, outcome)} - {None}
     # A bare pattern may list several instruments, so the two must also be called alike.
     starts = [
         {mention[:3] for mention in each.title.mentions | each.label.mentions}
@@ -204,7 +204,7 @@ def _starting_level(reading: Reading, norms: Norms) -> float | None:
 
 
 def _is_change(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> bool:
-    """Titles often mislead, so the figures have the last word where they are plain."""
+    """Say whether the means are changes. Their size can overrule the title."""
     candidate, start = reading.candidate, _starting_level(reading, norms)
     if candidate.unit == PERCENT_CHANGE or candidate.label.label.is_change:
         return True
@@ -233,7 +233,7 @@ def _is_change(reading: Reading, outcome: OutcomeDefinition, norms: Norms) -> bo
 
 
 def _is_in_points(reading: Reading, norms: Norms) -> bool:
-    """Where the outcome is itself a percentage, only the SD tells what "percent change" means."""
+    """Say, by its SD, whether a "percent change" of a percentage is in percentage points."""
     usual = norms.sds.get(("%", True))
     sds = [own.sd or 0 for own in reading.figures.values()]
     return bool(usual and max(sds) < 2 * usual)

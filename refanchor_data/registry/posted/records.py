@@ -124,6 +124,11 @@ class Record:
     def titles(self) -> str:
         return f"{self.title}. {self.official_title}"
 
+    @property
+    def group_count(self) -> int:
+        """The number of groups in the baseline table, without its total."""
+        return sum(group.title.lower() != "total" for group in self.baseline_groups)
+
 
 def find_peers(connection: Connection, pattern: re.Pattern[str], most: int) -> list[str]:
     """Return up to `most` trials of the whole snapshot that have a matching outcome title."""

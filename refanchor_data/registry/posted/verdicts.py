@@ -57,6 +57,10 @@ class PostedTrial:
         return self.record.title if self.record else None
 
     @property
+    def unit(self) -> str | None:
+        return self.taken.unit if self.taken else None
+
+    @property
     def outcome_id(self) -> int | None:
         """AACT's id of the outcome read. It holds within one snapshot only."""
         return self.taken.table.id if self.taken else None
@@ -64,7 +68,7 @@ class PostedTrial:
 
 @dataclass(frozen=True)
 class PostedResults:
-    """Every trial asked about. The arms of accepted trials are all in `unit`."""
+    """Every trial asked about. `unit` is the definition's, or else the one most of them use."""
 
     outcome: OutcomeDefinition
     measure: MeasureName
@@ -79,8 +83,14 @@ class PostedResults:
 
     @property
     def contrasts(self) -> tuple[Contrast, ...]:
-        """Those of the accepted trials."""
-        return tuple(each for trial in self.having("accepted") for each in trial.contrasts)
+        """Those that can be pooled: of the trials that are accepted and in `unit`."""
+        alike = (trial for trial in self.having("accepted") if trial.unit == self.unit)
+        return tuple(each for trial in alike for each in trial.contrasts)
+
+    @property
+    def other_units(self) -> Counter[str | None]:
+        """The number of accepted trials in each unit but `unit`."""
+        return Counter(each.unit for each in self.having("accepted") if each.unit != self.unit)
 
     def having(self, status: Status) -> list[PostedTrial]:
         return [trial for trial in self.trials if trial.status == status]

@@ -52,7 +52,7 @@ _NOISE = re.compile(r"\bvisit \d+|\b\d+[- ]?(?:items?|points?)\b|follow[- /]?up|
 _PLAIN_WORDS = """
     a absolute across actual adjusted after all an analysis ancova and as assessed assessment at
     average averaged base baseline between bl blind by carried cfb change changed changes chg
-    compared concentration concentrations data day days delta difference double during each
+    compared concentration concentrations data days delta difference double during each
     efficacy end endpoint eos eot et evaluation fas final for forward from full group groups in
     intent intention is itt last least level levels line locf ls lsm mean means measure measured
     measurement measurements mitt mmrm month months n number observation observed oc of on or
@@ -154,6 +154,8 @@ _SYNONYMS = tuple(
         (r"\bmsecs?\b", "ms"),
         (r"\bbpm\b", "beats/min"),
         (r"\bmc(?=g|mol|i?u)", "u"),
+        (r"\b(micro|u)[- ]?(international )?(units?|i?u)\b", "uu"),
+        (r"\b(milli|m)[- ]?(international )?(units?|i?u)\b", "mu"),
         (r"\bsquared? m\b|\bm squared?\b|\bm ?\^ ?2", "m2"),
         (r"\s+per\s+(?!cent)", "/"),
         (r"\b(day|week|month|year|night)s\b", r"\1"),
@@ -163,6 +165,12 @@ _SYMBOL = re.compile(
     r"(?<![a-z])([kdcmunp]?(?:g|l|m[23]?|mol|eq|iu)|[mu]u|u(?=/)|m?s|mmhg|min|h|lb|beats|day|week"
     r"|month|year|night)(?![a-z\d])"
 )
+_DIMENSIONS = {
+    "amount": r"[kdcmunp]?(g|mol|eq|i?u)|lb",
+    "volume": r"[dcmu]?l",
+    "length": r"[kcmun]?m",
+    "time": r"m?s|min|h|day|night|week|month|year",
+}
 
 
 @remembered
@@ -183,6 +191,18 @@ def unit_of(units: str, name: str = "") -> str:
         if symbols := _SYMBOL.findall(part):
             return str(symbols[0] + "".join(_joined(part, symbol) for symbol in symbols[1:]))
     return " ".join(word.removesuffix("s") for word in sorted(read_label(text).words))
+
+
+def is_same_dimension(first: str, second: str) -> bool:
+    """Say whether a factor could convert one result of `unit_of` to the other."""
+    return _dimension(first) == _dimension(second)
+
+
+def _dimension(unit: str) -> list[str]:
+    return [
+        next((name for name, symbols in _DIMENSIONS.items() if re.fullmatch(symbols, part)), part)
+        for part in re.split(r"([/*])", unit)
+    ]
 
 
 def _symbol(found: re.Match[str]) -> str:

@@ -61,6 +61,27 @@ def test_compare_reads_the_accepted_contrasts_in_their_unit(written, refanchor):
     assert "in the outcome's unit" in result.stdout
 
 
+def test_a_second_usual_unit_is_accepted_and_stated_but_never_pooled(refanchor, tmp_path):
+    units = ["minutes"] * 6 + ["hours"] * 3 + ["mm Hg"] * 3
+    trials = [posting(number, table(units=unit)) for number, unit in enumerate(units)]
+    source = write_export(tmp_path / "aact.zip", trials)
+    result = refanchor("extract", source, *ITCH, *COHORT, "--out", tmp_path, "--json")
+    document = json.loads(result.stdout)
+    verdicts = [(each["status"], each["contrasts"][0]["unit"]) for each in document["trials"]]
+    assert (
+        verdicts == [("accepted", "min")] * 6 + [("accepted", "h")] * 3 + [("review", "mmhg")] * 3
+    )
+    assert document["unit"] is None
+    assert "leaves out 3 in h" in result.stderr
+    assert "6 contrasts" in refanchor("compare", tmp_path / "contrasts.csv").stdout
+
+    (defined := tmp_path / "itch.yaml").write_text("{title: itch, better: lower, unit: min}")
+    document = json.loads(
+        refanchor("extract", source, "--outcome", defined, *COHORT, "--json").stdout
+    )
+    assert (document["unit"], document["counts"]["accepted"]) == ("min", 6)
+
+
 def test_the_sheet_to_fill_in_becomes_the_decisions(written, export, refanchor, tmp_path):
     with (written[0] / "to_decide.csv").open(encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)

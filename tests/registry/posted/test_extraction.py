@@ -98,6 +98,18 @@ ACCEPTED = {
     "an analysis subtracted the other way": case(
         table(analyses=(PostedAnalysis(PAIR, 3.1, se=1.25),))
     ),
+    "measured as the primary outcome is": case(
+        secondary(OTHER, "Change in Itch by Interview"),
+        secondary(CELLS, "Change in Itch by Diary"),
+        table(title="Change in Sleep by Diary"),
+    ),
+    "a plain row under a title that lists the others": case(
+        table({"Itch": CELLS, "Itch on waking": OTHER}, "Change in Itch, Itch on Waking, Pain")
+    ),
+    "a ratio in another row": case(
+        table({"Itch": CELLS, "Pain ratio": OTHER}, "Change in Itch, Pain Ratio")
+    ),
+    "a name with 'and' in it": case(table(title="Change in Itch and Scratch Scale (ITCH-5)")),
     "a group with no figures": case(
         table([*CELLS, ("NA", "NA")], groups=GROUPS | {"Fictamine": 0})
     ),
@@ -168,6 +180,37 @@ IN_REVIEW = {
     "two ways of measuring": (
         "several_outcomes",
         case(table(title="Change in Morning Itch"), table(OTHER, "Change in Evening Itch")),
+    ),
+    "each dose in its own outcome": (
+        "several_outcomes",
+        case(
+            table(title="High Dose: Change in Itch"),
+            secondary(OTHER, "Low Dose: Change in Itch", {"Low": 50, "Placebo": 64}),
+            baselines=(baseline([(30.0, 6.0)] * 3, groups=GROUPS | {"Low": 50}),),
+        ),
+    ),
+    "a later visit under an abbreviation": (
+        "several_outcomes",
+        case(
+            table(OTHER, "Change in Itch Rating (IRS)", time_frame="Week 4"),
+            table(title="Change in IRS", time_frame="Week 12"),
+        ),
+    ),
+    "a later row with more words": (
+        "time_point",
+        case(secondary({"Week 4": OTHER, "Week 12, those still enrolled": CELLS}), ELSE),
+    ),
+    "a waiting list at a later visit": (
+        "switched_control",
+        case(table({"Week 6": CELLS, "Week 12": OTHER}, groups={"Coaching": 100, "Waitlist": 64})),
+    ),
+    "two drugs, each with the other's placebo": (
+        "uncertain_control",
+        case(groups("Ab + Cd Placebo + Cd 20 mg", "Ab Placebo + Cd 40 mg")),
+    ),
+    "a group under another heading": (
+        "uncertain_control",
+        case(table([*CELLS, CELLS[0]], groups={"Mild: A": 100, "Mild: Placebo": 64, "Bad: A": 30})),
     ),
     "equal titles": ("several_outcomes", case(table(), table(OTHER))),
     "rows that name nothing known": ("unclear_row", case(table({"Arms": CELLS, "Legs": CELLS}))),
@@ -253,6 +296,17 @@ BINARY = {
     "proportions": cleared([0.4, 0.25], "proportion of subjects"),
     "yes and no": cleared({"No": [60, 48], "Yes": [40, 16]}),
     "modelled percentages": cleared([40.5, 25.7], "percentage of participants"),
+    "adjusted shares": cleared([40.0, 25.0], "percent of subjects", param_type="MEAN"),
+    "no events": cleared([0, 0]),
+    "thresholds": case(
+        table(
+            {"<2": [9, 9], "<3": [40, 16], "<3.5": [50, 40]},
+            "Participants With Redness <2, <3 and <3.5",
+            units="participants",
+            param_type="NUMBER",
+            dispersion_type=None,
+        )
+    ),
     "more events than people": cleared([140, 16]),
 }
 
@@ -385,10 +439,17 @@ def test_binary_outcomes_are_recognized_and_counted(snapshot):
         assert found[name].status == "accepted"
         assert contrast.effect == pytest.approx(math.log(2))
         assert contrast.se == pytest.approx(math.sqrt(1 / 40 + 1 / 60 + 1 / 16 + 1 / 48))
-    assert found["modelled percentages"].reasons[0].code == "events"
+    for name in ("modelled percentages", "adjusted shares", "no events"):
+        assert (found[name].status, found[name].reasons[0].code) == ("review", "events")
     assert found["more events than people"].status == "refused"
     ratio = by_name(snapshot, clearance, measure="log_rr")["counts"]
     assert effects(ratio) == pytest.approx([math.log(1.6)])
+
+
+def test_a_pattern_that_ends_in_a_threshold_finds_its_row(snapshot):
+    outcome = OutcomeDefinition(title="redness.*<3", better="higher")
+    (verdict,) = extract_trials(snapshot, [IDS["thresholds"]], outcome).trials
+    assert (verdict.status, effects(verdict)) == ("accepted", pytest.approx([math.log(2)]))
 
 
 def test_standardizing_changes_beside_endpoints_is_warned_of(snapshot):

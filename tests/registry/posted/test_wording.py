@@ -56,6 +56,8 @@ def test_spellings_of_a_unit_agree_and_units_differ():
     spellings = [
         ["mg/dL", "mg / dl", "Milligrams per deciliter (mg/dL)", "milligram/decilitre"],
         ["mmol/L", "millimoles per liter"],
+        ["µIU/mL", "micro-IU/mL", "microinternational units/milliliter", "uU/ml"],
+        ["IU/mL"],
         ["mg*hr/dL", "mg·h/dL"],
         ["mm Hg", "millimeter(s) of mercury (mmHg)", "mmHg (millimeters of mercury)"],
         ["kg", "Kilograms (kg)"],
