@@ -28,7 +28,7 @@ class Provenance(Spec):
     """`id` is a hash of the rest of the result, so a rerun that changes nothing keeps it.
 
     `overrides` are the settings that this run put in place of the project's.
-    `snapshot_overdue` is a sentence, set if a scheduled refresh had been missed at the time.
+    `snapshot_overdue` is a warning, set if a refresh had been missed or the records were old.
     """
 
     id: str

@@ -24,7 +24,7 @@ from refanchor_data.project.analysis import AnalysisSpec, Overrides
 from refanchor_data.project.calibration import CohortRate
 from refanchor_data.project.file import Project
 from refanchor_data.project.literature import PostedSource
-from refanchor_data.registry.freshness import overdue_warning
+from refanchor_data.registry.freshness import old_records_warning, overdue_warning
 from refanchor_data.registry.history import refresh_is_due, refresh_project
 from refanchor_data.registry.snapshots import find_snapshot
 from refanchor_data.trials.literature import as_arrays, contrasts_sha256, numbers_of
@@ -92,8 +92,10 @@ def _is_simulated(project: Project, inputs: Inputs) -> bool:
 
 
 def _overdue(project: Project, inputs: Inputs) -> str | None:
-    snapshot = _snapshot_id(inputs)
-    return overdue_warning(project.spec.registry, project.folders, snapshot) if snapshot else None
+    if (snapshot := _snapshot_id(inputs)) is None:
+        return None
+    missed = overdue_warning(project.spec.registry, project.folders, snapshot)
+    return missed or old_records_warning(project, inputs.spec)
 
 
 def _snapshot_id(inputs: Inputs) -> str | None:
