@@ -23,7 +23,7 @@ from refanchor_data.project.calibration import CohortRate
 from refanchor_data.project.failures import REGISTRY_STEP, FailedStep, failed_steps
 from refanchor_data.project.file import Project
 from refanchor_data.registry.audit import stored_coverage
-from refanchor_data.registry.freshness import registry_freshness
+from refanchor_data.registry.freshness import old_records_warning, registry_freshness
 from refanchor_data.registry.history import has_unread_export
 from refanchor_data.registry.missing.display import UNDECIDED_FILE, open_questions
 from refanchor_data.registry.missing.project import ledger_folder
@@ -130,6 +130,8 @@ def _registry_status(
     try:
         if snapshot and has_unread_export(project):
             reasons.append("The export has changed since it was read.")
+        elif warning := old_records_warning(project, now=now):
+            reasons.append(warning)
     except _ERRORS as error:
         reasons.append(str(error))
     status = RegistryStatus(

@@ -17,7 +17,7 @@ from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import write_export
 from refanchor_data.report.publish import publish_report, publish_result
 from refanchor_data.status import project_status
-from tests.registry.records import trials, write_project
+from tests.registry.records import edit_column, trials, write_project
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +91,17 @@ def test_a_missed_refresh_is_overdue(once_run):
     assert later.registry.overdue
     assert later.needs_attention
     assert "weekly refresh is overdue" in later.out_of_date["aact/snapshot"][0]
+
+
+def test_old_records_are_named_though_every_refresh_succeeds(tmp_path):
+    project = write_project(tmp_path, trials(2))
+    # Simulated records are exempt, so these lose their mark.
+    edit_column(tmp_path / "aact" / "studies.txt", "brief_title", "A trial")
+    edit_column(tmp_path / "aact" / "studies.txt", "updated_at", "2020-01-01 06:00:00")
+    refresh_project(project)
+    assert "records end on 2020-01-01" in reasons(tmp_path)["aact/snapshot"]
+    write_project(tmp_path, registry={"path": "aact", "schedule": "never"})
+    assert reasons(tmp_path) == {}
 
 
 def test_a_new_export_is_followed_to_the_audit(tmp_path, refanchor):
