@@ -388,7 +388,7 @@ class _RobustFit(Fitted):
                 "trial once however many contrasts it has, and corrects ratios of few events, so "
                 "the correction for selection starts from the first figure."
             )
-        if levels and (unknown := int((~levels.known).sum())):
+        if levels and (unknown := int((~levels.known & ~trials.recovered).sum())):
             warnings.append(
                 f"The control arm's level or size is missing in {counted(unknown, 'trial')}, which "
                 "count toward the effect over all trials but not toward its slope to the target."
