@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -89,17 +88,16 @@ def exclusion_curve(case: Case) -> Traced:
 
 
 def fitted_rate(case: Case, registry: Registry) -> tuple[float, Interval]:
-    """Return the rate that the fit was given, and its 95% interval."""
-    adjusted, registered = registry.adjusted, registry.registered
-    if adjusted is None or not case.is_posterior:
+    """Return the rate that the fit was given, and its 95% interval.
+
+    A posterior also allows for error in the count, so its own interval for the rate is included.
+    """
+    posterior, registered = case.fitted.result.posterior, registry.registered
+    if posterior is None:
         return registry.retrievable / registered, wilson_interval(registry.retrievable, registered)
-    rate = adjusted.rate
-    low, high = wilson_interval(rate * registered, registered)
-    if rate < 1:
-        doubt = NormalDist().inv_cdf(0.975) * adjusted.log_odds_sd
-        below, above = np.hypot(logit([low, high]) - logit(rate), doubt)
-        low, high = expit([logit(rate) - below, logit(rate) + above]).tolist()
-    return rate, (low, high)
+    rate = registry.adjusted.rate if registry.adjusted else registry.retrievable / registered
+    ends = (*wilson_interval(rate * registered, registered), *posterior.rate_interval)
+    return rate, (min(ends), max(ends))
 
 
 def rate_curve(case: Case, registry: Registry) -> Traced:
