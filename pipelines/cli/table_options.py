@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
@@ -25,12 +25,25 @@ def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str
     return [(left.strip(), right) for left, _, right in (value.partition("=") for value in values)]
 
 
+class MeasureChoice(click.Choice[str]):
+    """The effect measures, looked up on first use so that other commands start without NumPy."""
+
+    def __init__(self) -> None:
+        self.case_sensitive = True
+
+    @functools.cached_property
+    def choices(self) -> Sequence[str]:  # type: ignore[override]
+        from estimation.data import MeasureName
+
+        return get_args(MeasureName)
+
+
 _SEVERAL = click.Choice(["each", "largest", "pooled"])
 _KEEP = click.Choice(["keep", "leave_out"])
 _OPTIONS = (
     click.option(
         "--measure",
-        type=click.Choice(["smd", "md", "log_or", "log_rr"]),
+        type=MeasureChoice(),
         help="The effect measure. By default smd, or log_or for a table of events.",
     ),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet."),

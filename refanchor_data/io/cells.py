@@ -9,11 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_OTHER_MARK = {".": ",", ",": "."}
-
-
 Cell = str | float | int | bool | dt.date | dt.time | dt.timedelta | None
 
+_OTHER_MARK = {".": ",", ",": "."}
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
@@ -113,9 +111,9 @@ def detect_notation(cells: Iterable[Cell], default: str | None) -> Notation:
     """Go by the cells that can be read only one way: 0,59 and 1,234.5, but not 1,234."""
     marks: Counter[str] = Counter()
     grouped: set[str] = set()
-    for cell in cells:
-        if isinstance(cell, str) and (mark := evident_mark(cell) or _mark_of_pair(cell)):
-            marks[mark] += 1
+    for cell, times in Counter(cell for cell in cells if isinstance(cell, str)).items():
+        if mark := evident_mark(cell) or _mark_of_pair(cell):
+            marks[mark] += times
             if _OTHER_MARK[mark] in cell and evident_mark(cell):
                 grouped.add(mark)
     decimal = marks.most_common(1)[0][0] if marks else default

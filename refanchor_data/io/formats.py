@@ -195,12 +195,12 @@ def _fill_merged_cells(rows: list[Row], ranges: list[tuple[int, int, int]]) -> s
     numbers = [row.number for row in rows]
     filled = set()
     for position, first, last in ranges:
-        top, *below = rows[bisect_left(numbers, first) : bisect_right(numbers, last)] or [None]
-        if top is None or top.number != first or position >= len(top.cells):
+        spanned = rows[bisect_left(numbers, first) : bisect_right(numbers, last)]
+        if not spanned or spanned[0].number != first or position >= len(spanned[0].cells):
             continue
-        for row in filter(None, below):
+        for row in spanned[1:]:
             row.cells.extend([None] * (position + 1 - len(row.cells)))
-            row.cells[position] = top.cells[position]
+            row.cells[position] = spanned[0].cells[position]
             filled.add((row.number, position))
     return filled
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
@@ -77,14 +78,13 @@ class ExpectedNames:
             name
             for cell in cells
             if isinstance(cell, str)
-            and ((name := folded_name(cell)) in self.names or (self.recognizes or _never)(cell))
+            and (
+                (name := folded_name(cell)) in self.names
+                or (self.recognizes and self.recognizes(cell))
+            )
         )
         # Mean and SD repeat under each arm, but a repeated letter is a row of y and n.
         return sum(times if len(name) > 1 else 1 for name, times in found.items())
-
-
-def _never(text: str) -> bool:
-    return False
 
 
 class Split(NamedTuple):
@@ -142,9 +142,8 @@ def _heading_rows(rows: list[Row], start: int) -> list[Row]:
         return []
     upper: list[Row] = []
     for step, row in enumerate(reversed(rows[max(start - _HEADING_ROWS, 0) : start]), start=1):
-        is_text = all(is_blank(cell) or re.search(r"[^\W\d]", str(cell)) for cell in row.cells)
         is_adjacent = row.number == rows[start].number - step
-        if not (is_text and is_adjacent and _filled(row) > 1) or _is_comment(row):
+        if not (_is_text(row) and is_adjacent and _filled(row) > 1) or _is_comment(row):
             break
         upper.append(row)
     return upper
@@ -165,8 +164,11 @@ def _joined_header(names: list[str], upper: list[Row]) -> tuple[list[str], list[
         starts = [at for at, text in enumerate(texts) if text and not is_own[at]]
         if first is None or not starts:
             continue
-        # Headings may be centred over their columns instead of standing above the first.
-        shift = max(starts[0] - first, 0) if times[folded_name(names[starts[0]])] > 1 else 0
+        # Headings may be centred. Moved left, each then stands above the first of its columns.
+        over_repeats = [at for at in starts if times[folded_name(names[at])] > 1]
+        shift = max(starts[0] - first, 0) if starts[0] in over_repeats else 0
+        if len({folded_name(names[at - shift]) for at in over_repeats}) > 1:
+            shift = 0
         spanning = {at - shift: texts[at] for at in starts}
         heading = ""
         for at in range(len(names)):
@@ -201,10 +203,22 @@ def _header_position(
     top = rows[:HEADER_SEARCH_ROWS]
     found = [0 if _is_comment(row) else expected.count(row.cells) for row in top]
     if max(found) >= max(expected.enough, 1):
-        return found.index(max(found))
+        at = found.index(max(found))
+        return at + 1 if rows[at + 1 :] and _divides_headings(rows[at + 1], rows[at]) else at
     # A title fills a cell or two; the header is the first row about as full as the data.
     filled = [0 if _is_comment(row) else _filled(row) for row in top]
     return next((at for at, count in enumerate(filled) if count > max(filled) / 2), 0)
+
+
+def _divides_headings(row: Row, above: Row) -> bool:
+    """Whether a row is like `Drug, Placebo, Drug, Placebo`, under a spanning `Mean` and `SD`."""
+    names = [folded_name(cell) for cell in row.cells]
+    under_blanks = [name for name, top in zip_longest(names, above.cells) if name and is_blank(top)]
+    return (
+        _is_text(row)
+        and row.number == above.number + 1
+        and len(under_blanks) > len(set(under_blanks))
+    )
 
 
 def _without_asides(grid: Grid, header: list[str], rows: list[Row]) -> list[Row]:
@@ -259,6 +273,10 @@ def _check_widths(place: str, grid: Grid, width: int, rows: list[Row]) -> None:
 
 def _filled(row: Row) -> int:
     return sum(not is_blank(cell) for cell in row.cells)
+
+
+def _is_text(row: Row) -> bool:
+    return all(is_blank(cell) or re.search(r"[^\W\d]", str(cell)) for cell in row.cells)
 
 
 def _is_comment(row: Row) -> bool:

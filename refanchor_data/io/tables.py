@@ -79,8 +79,9 @@ _OCCURRENCE = re.compile(r"(.+?)\s*#([1-9]\d{0,3})")
 
 
 def without_occurrence(name: str) -> str:
-    numbered = _OCCURRENCE.fullmatch(name)
-    return numbered[1] if numbered else name
+    """`Mean#2`, the second column named Mean, is `Mean`."""
+    found = _OCCURRENCE.fullmatch(name)
+    return found[1] if found else name
 
 
 class Header:
@@ -138,9 +139,9 @@ class Header:
             key = folded_name(name)
             alike = [at for at, full in enumerate(self.full_names) if folded_name(full) == key]
             alike = [at for at in alike if self.full_names[at] == name] or alike
-        if not alike and (numbered := _OCCURRENCE.fullmatch(name)):
-            repeats = self._by_folded_name.get(folded_name(numbered[1]), [])
-            return repeats[int(numbered[2]) - 1 :][:1]
+        if not alike and (found := _OCCURRENCE.fullmatch(name)):
+            repeats = self._by_folded_name.get(folded_name(found[1]), [])
+            return repeats[int(found[2]) - 1 :][:1]
         return [position for position in alike if self.names[position] == name] or alike
 
     @cached_property
@@ -234,16 +235,24 @@ class SourceTable:
         """With `count`, 1,234 is read as a size with a thousands separator."""
         numbers: list[float | None] = []
         other_mark = []
+        # Most of a long column's texts recur, and parsing them is most of the time spent reading.
+        parsed: dict[str, float | None] = {}
         for index, cell in enumerate(self.cells(column)):
+            if isinstance(cell, str) and cell in parsed:
+                numbers.append(parsed[cell])
+                continue
             try:
                 number = self.number(cell, count=count)
             except NotANumber as problem:
                 self.reject(index, column, str(problem))
-                number = None
+                numbers.append(None)
+                continue
             numbers.append(number)
             mark = evident_mark(cell) if number is not None and isinstance(cell, str) else None
             if mark not in (None, self._notation.decimal):
                 other_mark.append(self.rows[index].number)
+            elif isinstance(cell, str):
+                parsed[cell] = number
         note = (
             f"Column {column} has the other decimal mark on {numbered('row', other_mark)}; "
             "0,5 and 0.5 were both read as a half."

@@ -34,7 +34,7 @@ def find_warnings(
 ) -> list[TableWarning]:
     found = [*_mostly_harm(contrasts), *_duplicates(contrasts), *_split_trials(contrasts)]
     found += _on_several_scales(contrasts)
-    found += _pooled_ends(contrasts) if effects_are_given else []
+    found += _like_the_pool(contrasts) if effects_are_given else []
     for contrast in contrasts:
         found += _odd_labels(contrast)
         at_odds = [*_against_arms(contrast, measure, better)] if effects_are_given else []
@@ -125,9 +125,11 @@ def _odd_labels(contrast: Contrast) -> Iterator[TableWarning]:
         yield _warning("control_as_treated", contrast, message)
 
 
-def _pooled_ends(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
+def _like_the_pool(contrasts: Sequence[Contrast]) -> Iterator[TableWarning]:
+    """The first, the last and the most precise row are where a pooled result would be."""
     rows = [{"effect": each.effect, "se": each.se} for each in contrasts]
-    for at, others in ((0, rows[1:]), (-1, rows[:-1])):
+    for at in {0, len(rows) - 1, min(range(len(rows)), key=lambda at: rows[at]["se"])}:
+        others = rows[:at] + rows[at + 1 :]
         if contrasts[at].control_n is None and resembles_the_pool(rows[at], others):
             message = "Its effect and SE are close to those of all the other rows pooled."
             yield _warning("summary_row", contrasts[at], message)

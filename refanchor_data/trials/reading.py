@@ -13,10 +13,12 @@ from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import Pairing, TableSpec
 from refanchor_data.trials import table_arms
 from refanchor_data.trials.arms import Arm, SeveralControls, pair_arms, with_zero_cell
+from refanchor_data.trials.change_scores import change_rows, settle_changes
 from refanchor_data.trials.columns.arm_columns import role_of
 from refanchor_data.trials.columns.free import missing_roles
 from refanchor_data.trials.columns.roles import assign_roles, lacking
 from refanchor_data.trials.columns.wording import SIDES
+from refanchor_data.trials.controls import Place, find_sides
 from refanchor_data.trials.direction import Direction, direction_of_arms, direction_of_column
 from refanchor_data.trials.effects import complete_effects, settle_measure
 from refanchor_data.trials.literature import Contrast, Extraction, TableWarning
@@ -30,8 +32,7 @@ from refanchor_data.trials.rows import (
     unpublished_rows,
 )
 from refanchor_data.trials.summaries import Entry, find_summaries, has_summary_name
-from refanchor_data.trials.table_arms import Place
-from refanchor_data.trials.values import read_values
+from refanchor_data.trials.values import read_values, refuse_ses_among_sds
 
 _SUMMARY = "it totals or pools other rows (to use it, --summary-rows keep)"
 
@@ -88,7 +89,9 @@ class Reading:
             direction=direction.reason,
             rows_read=len(table),
             contrasts=tuple(
-                each.model_copy(update={"identifiers": known.get(each.trial, {})})
+                each.model_copy(update={"identifiers": known[each.trial]})
+                if each.trial in known
+                else each
                 for each in contrasts
             ),
             left_out=tuple(
@@ -111,18 +114,20 @@ class Reading:
         self._values = read_values(self._rows, spec, roles)
         if roles.form == "contrasts":
             complete_effects(self._rows, spec, roles, self._values)
+        else:
+            refuse_ses_among_sds(self._rows, spec, roles, self._values)
         self._analyses().refuse_several()
         if spec.summary_rows == "leave_out":
             self._leave_out_summary_rows()
         self._leave_out_headings()
-        self._sides = table_arms.find_sides(ledger.remaining(self._rows), spec, roles, ledger)
+        self._sides = find_sides(ledger.remaining(self._rows), spec, roles, ledger)
         rows = self._rows = ledger.remaining(self._rows)
         unused = self._values.keys() - set(rows.row_numbers)
         values = self._values = {row: self._values[row] for row in rows.row_numbers}
         self._details = read_details(rows, spec, roles, ledger)
         self._keys = table_arms.comparisons(rows, spec, roles, self._details)
-        self._changes = table_arms.change_rows(rows, spec, roles, values, self._keys)
-        self._design_effects = table_arms.design_effects(rows, roles, values, self._keys)
+        self._changes = change_rows(rows, spec, roles, values, self._keys)
+        self._design_effects = table_arms.design_effects(rows, spec, roles, values, self._keys)
         for role in ("mean", "sd", "events", "n") if roles.form == "long" else ():
             for index in rows.merged_rows(roles.columns[role]) if role in roles.columns else ():
                 rows.reject(index, roles.columns[role], "is merged over arms; give each arm's own")
@@ -293,7 +298,7 @@ class Reading:
         )
 
     def _settle_changes(self) -> set[int]:
-        return table_arms.settle_changes(
+        return settle_changes(
             self._table,
             self._changes,
             self._spec.change_scores,

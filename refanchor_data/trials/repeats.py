@@ -1,5 +1,6 @@
 """Tables that hold more than one analysis: several outcomes or time points of the same arms."""
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -9,6 +10,7 @@ from refanchor_data.io.cells import folded, folded_name
 from refanchor_data.io.display import counted, some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
+from refanchor_data.trials.columns.free import column_flags
 from refanchor_data.trials.columns.names import ANALYSIS_NUMBERS
 from refanchor_data.trials.columns.roles import Roles
 from refanchor_data.trials.columns.wording import OCCASIONS, wording, words_of
@@ -20,7 +22,16 @@ _OTHER_PEOPLE = frozenset(
     | {"control", "condition", "group", "subgroup", "sex", "gender", "site", "centre", "center"}
     | {"cohort", "sample", "experiment", "stratum"}
 )
+_NOT_SEPARATE = "Time points and outcomes of the same people are not separate evidence."
 _OF_ONE_ANALYSIS = ("outcome", "time", "timepoint")
+# Not ages, as in `6-12 years`, nor `postmenopausal`.
+_TIME = re.compile(
+    r"\b(baseline|(pre|post)(-? ?(test|treatment|intervention)|(?![- ]?[a-z]))|follow-? ?up|fu"
+    r"|endpoint|\d+[ -]?(day|w|wk|week|mo|month)s?|\d+[ -]?(yr|year)(?![ -]old)"
+    r"|(day|week|month) ?\d+)\b"
+)
+# A name, and what follows its year or stands in its last bracket: `Lee 2010, 6 months`.
+_NAME_AND_LABEL = re.compile(r"(.*?(?:19|20)\d\d[a-z]?\)?|[^(\[]+(?= ?[(\[]\D))(?:[\W_]+(.*))?")
 
 # The contrasts of one trial, in sets that share no arm.
 Repeat = list[list[Contrast]]
@@ -33,6 +44,7 @@ class Analyses:
         self, table: SourceTable, spec: TableSpec, roles: Roles, trial: Sequence[str]
     ) -> None:
         self._table = table
+        self._trial_column = None if spec.columns.trial else next(iter(trial), None)
         header = table.header
         asked = [
             *(rule.column for rule in spec.filters if rule.keep),
@@ -74,15 +86,19 @@ class Analyses:
         telling = {column: told for column, told in telling.items() if told}
         ranked = sorted(telling, key=lambda column: self._rank(column, telling[column]))
         trials = len({contrast.trial for contrast in contrasts})
-        for column in ranked:
-            if column not in self._filtered and self._is_clear(column, telling[column], trials):
+        clear = [
+            *((c, telling[c]) for c in ranked if self._is_clear(c, telling[c], trials)),
+            *((c, told) for c in self._open if (told := self._at_several_times(c, repeats))),
+        ]
+        for column, told in clear:
+            if column not in self._filtered:
                 raise InputError(
-                    f"{self._table.place}: {self._finding(column, telling[column])} Time points "
-                    "and outcomes of the same people are not separate evidence. "
+                    f"{self._table.place}: {self._difference(column, told)} {_NOT_SEPARATE} "
                     f"{self._remedy([column])}"
                 )
+        self._refuse_times_in_names(contrasts)
         messages = [
-            f"{self._finding(column, telling[column])} If these are the same people, keep one "
+            f"{self._difference(column, telling[column])} If these are the same people, keep one "
             "(`filters`, or --keep)."
             for column in ranked
             if _is_occasion(column)
@@ -136,6 +152,43 @@ class Analyses:
     def _told_apart(self, column: str, repeats: Sequence[Repeat]) -> list[Repeat]:
         return [repeat for repeat in repeats if len(set(self._labels(column, repeat))) > 1]
 
+    def _at_several_times(self, column: str, repeats: Sequence[Repeat]) -> list[Repeat]:
+        """Under any header, a cell such as `6-month follow-up` marks a repeat of the same arms."""
+        texts, people = self._texts[column], list(filter(_is_people, self._open))
+        return [
+            repeat
+            for repeat in repeats
+            if _differ_in_time(texts[each[0].rows[0]] for each in repeat)
+            and _has_same_sizes(repeat, exactly=False)
+            and not (column in people or any(self._told_apart(it, [repeat]) for it in people))
+        ]
+
+    def _refuse_times_in_names(self, contrasts: Sequence[Contrast]) -> None:
+        """`Lee 2010 (post)` and `Lee 2010 (6 months)` are one trial, unless declared two."""
+        if self._trial_column is None:
+            return
+        groups: dict[Hashable, list[Contrast]] = {}
+        labels = {}
+        for each in contrasts:
+            if parts := _NAME_AND_LABEL.fullmatch(each.trial):
+                groups.setdefault((parts[1].strip(), each.scale), []).append(each)
+                labels[each.trial] = parts[2]
+        names = [
+            each[0].trial
+            for repeat in map(_sets_sharing_no_arm, groups.values())
+            if len(repeat) > 1
+            and _differ_in_time(labels[each[0].trial] for each in repeat)
+            and _has_same_sizes(repeat, exactly=False)
+            for each in repeat
+        ]
+        if names:
+            raise InputError(
+                f"{self._table.place}: {some_of(names, 4)} seem to be the same arms at several "
+                f"times. {_NOT_SEPARATE} Keep one row of each trial (`filters`), or give the time "
+                "a column of its own. If each name is a trial of its own, say so (`columns.trial`, "
+                f"or {column_flags({'trial': self._trial_column})})."
+            )
+
     def _labels(self, column: str, repeat: Repeat) -> list[str]:
         texts = (self._texts[column][contrasts[0].rows[0]] for contrasts in repeat)
         return [folded(text) for text in texts if text]
@@ -163,7 +216,7 @@ class Analyses:
     def _rank(self, column: str, repeats: Sequence[Repeat]) -> tuple[bool, int, int]:
         return (not _is_occasion(column), -len(repeats), len(self._values(column)))
 
-    def _finding(self, column: str, repeats: Sequence[Repeat]) -> str:
+    def _difference(self, column: str, repeats: Sequence[Repeat]) -> str:
         return (
             f"In {_trials(repeats)}, the same arms appear on several rows that differ in {column} "
             f"({some_of(self._values(column), 6)})."
@@ -198,6 +251,11 @@ def _is_occasion(column: str) -> bool:
     words = set(words_of(column))
     is_other = words & {"per", "dose", "session", "sessions"} or wording(column).statistics
     return bool(words & OCCASIONS) and not is_other
+
+
+def _differ_in_time(labels: Iterable[str | None]) -> bool:
+    times = {tuple(it[0] for it in _TIME.finditer(folded(label))) for label in labels}
+    return len(times) > 1
 
 
 def _is_people(column: str) -> bool:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _COUNTS = ("treated_events", "control_events")
 _END_ROWS = 4
 # Against this many rows, a match is no coincidence.
 _MANY = 8
+# The most summaries that are looked for as a set, wherever they stand.
+_LARGEST_SET = 12
 
 
 class Entry(NamedTuple):
@@ -48,7 +51,7 @@ def _is_named(trial: str | None, pattern: str) -> bool:
 
 
 def find_summaries(entries: Sequence[Entry]) -> set[int]:
-    """The positions of the entries that summarize those above or below them."""
+    """The positions of the entries that summarize others."""
     is_named = [has_summary_name(entry.trial) for entry in entries]
     trials = [each for each, named in zip(entries, is_named, strict=True) if not named]
     found = {
@@ -61,9 +64,64 @@ def find_summaries(entries: Sequence[Entry]) -> set[int]:
     for order in (forwards, forwards[::-1]):
         # A subgroup of one trial repeats it, which tells only if a grand total then adds up.
         strict, totals = _scan(entries, order, found, allow_copies=False)
-        lenient, more_totals = _scan(entries, order, found, allow_copies=True)
-        found |= lenient if more_totals > totals else strict
-    return found
+        if any(_copies(entries[second], entries[first]) for first, second in pairwise(order)):
+            lenient, more_totals = _scan(entries, order, found, allow_copies=True)
+            strict = lenient if more_totals > totals else strict
+        found |= strict
+    rest = {at: each for at, each in enumerate(entries) if at not in found and each.is_usable}
+    return found | (_covering_set(rest) or _pooled_effects(rest))
+
+
+def _covering_set(entries: Mapping[int, Entry]) -> set[int]:
+    """Entries that together count everyone else once, twice or three times, wherever they stand.
+
+    A total does so once, as do the subtotals of all subgroups. They are sought among the largest
+    entries, the first and the last.
+    """
+    sizes = {at: sum(each.values.get(n, 0) for n in _SIZES) for at, each in entries.items()}
+    if not sizes or not all(each.values.keys() >= set(_SIZES) for each in entries.values()):
+        return set()
+    everyone, typical = sum(sizes.values()), median(sizes.values())
+    for order in (sorted(sizes, key=lambda at: -sizes[at]), list(sizes), list(sizes)[::-1]):
+        for count in range(min(_LARGEST_SET, len(order) // 3), 0, -1):
+            chosen = order[:count]
+            own = sum(sizes[at] for at in chosen)
+            times, remainder = divmod(own, everyone - own)
+            if remainder or times > min(count, 3) or min(sizes[at] for at in chosen) <= typical:
+                continue
+            summaries, trials = ([entries[at] for at in part] for part in (chosen, order[count:]))
+            if len(trials) >= 4 and _covers(summaries, trials, times):
+                return set(chosen)
+    return set()
+
+
+def _covers(summaries: Sequence[Entry], trials: Sequence[Entry], times: float) -> bool:
+    """Whether each arm's people and results in the summaries are `times` those in the trials."""
+    own, other = _Pool(summaries), _Pool(trials)
+    counts = [role for role in (*_SIZES, *_COUNTS) if role in own.sums]
+    if any(own.sums[role] != times * other.sums.get(role, 0) for role in counts):
+        return False
+    if own.sums.keys() >= set(_COUNTS):
+        return True
+    # Planned sizes are equal in both arms, and add up by chance far more often.
+    is_planned = own.sums["treated_n"] == own.sums["control_n"]
+    tolerance = (0.01 if is_planned else 0.1) * median(other.column("control_sd") or [0])
+    gaps = [own.level(*arm) - other.level(*arm) for arm in zip(_RESULTS, _SIZES, strict=True)]
+    if any(map(math.isnan, gaps)):
+        return not is_planned and len(trials) >= _MANY
+    return max(map(abs, gaps)) <= tolerance
+
+
+def _pooled_effects(entries: Mapping[int, Entry]) -> set[int]:
+    """In a table of effects alone, the most precise entry if it is the average of the others."""
+    if len(entries) <= _MANY or any("control_n" in each.values for each in entries.values()):
+        return set()
+    best, *others = sorted(entries, key=lambda at: entries[at].values.get("se", math.inf))
+    # To two decimals, about one large trial in a thousand matches by chance. That gets a warning.
+    if _rounding(entries[best].values.get("se", 0)) > 0.001:
+        return set()
+    pool = _Pool(entries[at] for at in others)
+    return {best} if _is_pooled_effect(entries[best], pool, is_last=True) else set()
 
 
 def _scan(
@@ -99,9 +157,11 @@ def _scan(
 class _Pool:
     """Entries with running sums, so that a scan takes linear time."""
 
-    def __init__(self) -> None:
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self.entries: list[Entry] = []
         self.sums: dict[str, float] = {}
+        for entry in entries:
+            self.add(entry)
 
     def add(self, entry: Entry) -> None:
         self.entries.append(entry)
@@ -110,6 +170,11 @@ class _Pool:
 
     def column(self, role: str) -> list[float]:
         return [entry.values[role] for entry in self.entries if role in entry.values]
+
+    def level(self, mean: str, n: str) -> float:
+        """One arm's mean over all its people; NaN if no entry gives it."""
+        arms = [each.values for each in self.entries if each.values.keys() >= {mean, n}]
+        return fmean([arm[mean] for arm in arms], [arm[n] for arm in arms]) if arms else math.nan
 
 
 def _sums_up(entry: Entry, pool: _Pool, is_last: bool) -> bool:
@@ -137,24 +202,29 @@ def _results_agree(entry: Entry, pool: _Pool) -> bool:
         return _is_pooled_effect(entry, pool, is_last=not is_few, fewest=2)
     tolerance = (0.01 if is_few else 0.05) * values["control_sd"]
     for mean, n in zip(_RESULTS, _SIZES, strict=True):
-        arms = [each.values for each in pool.entries if mean in each.values and n in each.values]
-        means = [arm[mean] for arm in arms]
-        if not arms or len(set(means)) == 1:
+        means = pool.column(mean)
+        if len(set(means)) < 2:
             return False
-        centres = (fmean(means, [arm[n] for arm in arms]), fmean(means), sum(means))
-        if min(abs(values[mean] - centre) for centre in centres) > tolerance:
+        centres = (pool.level(mean, n), fmean(means), sum(means))
+        if not any(abs(values[mean] - centre) <= tolerance for centre in centres):
             return False
     return True
 
 
 def _is_average(entry: Entry, pool: _Pool) -> bool:
-    """Every number is its column's mean, as far as rounding shows."""
-    columns = {role: pool.column(role) for role in entry.values}
-    varied = {role: column for role, column in columns.items() if len(set(column)) > 1}
-    return len(varied) >= 5 and all(
-        abs(entry.values[role] - fmean(column)) <= 0.02 * (max(column) - min(column))
-        for role, column in varied.items()
-    )
+    """Every number is its column's mean, or every one its median, as far as rounding shows."""
+    varied, is_mean, is_median = 0, True, True
+    for role, value in entry.values.items():
+        column = pool.column(role)
+        if spread := max(column, default=0) - min(column, default=0):
+            varied += 1
+            is_mean = is_mean and abs(value - fmean(column)) <= 0.02 * spread
+            # A real trial can be the median of one column, so the match must be closer.
+            is_median = is_median and abs(value - median(column)) <= 0.005 * spread
+        if not (is_mean or is_median):
+            return False
+    is_fractional = any(entry.values.get(role, 0) % 1 for role in _SIZES)
+    return varied >= (4 if is_fractional else 5)
 
 
 def _is_pooled_effect(entry: Entry, pool: _Pool, is_last: bool, fewest: int = 5) -> bool:

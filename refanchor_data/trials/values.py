@@ -1,13 +1,18 @@
 """The numbers of each row by role, checked, with SDs worked out from SEs or confidence limits."""
 
 import math
+import re
+import shlex
 from collections.abc import Sequence
+from statistics import median
 
+from refanchor_data.errors import InputError
 from refanchor_data.io.cells import Cell, Compound, NotANumber, split_compound
 from refanchor_data.io.display import counted, numbered
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.columns.arm_columns import role_of
+from refanchor_data.trials.columns.free import unread_columns
 from refanchor_data.trials.columns.roles import Roles
 from refanchor_data.trials.columns.wording import confidence_level
 
@@ -19,6 +24,7 @@ _STATISTICS = (
     *("effect", "mean", "events", "sd", "se", "variance", "lower", "upper", "n", "icc", "size"),
 )
 _SPREADS = ("sd", "se", "variance")
+_MARKED_SE = re.compile(r"s\.?e\.?(m\.?)?|standard error.*", re.IGNORECASE)
 # Beyond any measurement, and far from where squares overflow.
 _LARGEST = 1e12
 
@@ -45,6 +51,28 @@ def read_values(table: SourceTable, spec: TableSpec, roles: Roles) -> dict[int, 
         else:
             _complete_sds(table, spec, roles, slot, values)
     return values
+
+
+def refuse_ses_among_sds(
+    table: SourceTable, spec: TableSpec, roles: Roles, values: dict[int, RowValues]
+) -> None:
+    """Stop where a column marks some rows' spreads as SEs, and they are too small to be SDs.
+
+    Such a column may only record what the paper gave, with the SDs already worked out.
+    """
+    sd = role_of("" if roles.form == "long" else "control", "sd")
+    for column in unread_columns(table, spec, roles.columns) if sd in roles.columns else ():
+        by_kind: dict[str, list[float]] = {"sd": [], "se": []}
+        for text, row in zip(table.texts(column), values.values(), strict=True):
+            if sd in row:
+                by_kind["se" if _MARKED_SE.fullmatch(text or "") else "sd"].append(row[sd])
+        if all(by_kind.values()) and median(by_kind["se"]) < median(by_kind["sd"]) / 2.5:
+            raise InputError(
+                f"{table.place}: column {column} marks {counted(len(by_kind['se']), 'row')} as "
+                f"giving an SE, and their {roles.columns[sd]} is far below the others'. Move those "
+                "figures to columns of their own, headed SE. If they are SDs, ignore the column "
+                f"(`columns.ignore`, or --ignore {shlex.quote(column)})."
+            )
 
 
 def level_of_limits(spec: TableSpec, column: str) -> float:

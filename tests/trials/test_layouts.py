@@ -375,3 +375,43 @@ def test_a_written_contrast_table_reads_back_with_its_measure(read, measure):
     found = read(table(*layout), measure=measure)
     again = read(contrast_table(found).as_csv())
     assert (again.measure, again.published_sha256) == (measure, found.published_sha256)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Study,Mean,,SD,,N,\n,Control,Drug,Control,Drug,Control,Drug\nA,15,12,8,7,42,40",
+        "Study,Drug,,,,,Control,,,,\n,,Baseline,,Post,,,Baseline,,Post,\n"
+        ",n,Mean,SD,Mean,SD,n,Mean,SD,Mean,SD\nA,40,20,3,12,7,42,21,4,15,8",
+        "Study,Drug mean change,Drug SD,Drug n,Control mean change,Control SD,Control n\n"
+        "A,-5,7,40,-2,8,42",
+    ],
+    ids=["arms under statistics", "times under arms", "a change with a bare SD"],
+)
+def test_each_sd_goes_with_its_own_mean(read, text):
+    (contrast,) = read(text, needs_controls=False, measure="md").contrasts
+    assert (contrast.effect, contrast.treated_sd, contrast.control_sd) == (3, 7, 8)
+
+
+def test_ses_that_a_column_marks_are_not_taken_for_sds(read):
+    text = (
+        "study,m1i,sd1i,n1i,m2i,sd2i,n2i,Given as\nA,12,7,40,15,8,42,SD\nB,11,{0},50,14,{0},50,SE"
+    )
+    with pytest.raises(InputError, match=r"marks 1 row as giving an SE.*--ignore 'Given as'"):
+        read(text.format(1.1))
+    assert len(read(text.format(7.8)).contrasts) == 2
+
+
+def test_a_table_of_medians_is_told_so(read):
+    with pytest.raises(InputError, match="medians, ranges and quartiles are not read"):
+        read("Study,Drug median,Drug n,Placebo median,Placebo n\nA,12,40,15,42")
+
+
+@pytest.mark.parametrize("column", ["OR", "Adjusted OR"])
+def test_a_declared_measure_does_not_relabel_another(read, column):
+    text = f"Study,{column},Lower,Upper\nA,0.5,0.25,1"
+    assert read(text, needs_controls=False).measure == "log_or"
+    with pytest.raises(InputError, match="as log_or, and it cannot be turned into log_rr"):
+        read(text, needs_controls=False, measure="log_rr")
+    found = read(text, needs_controls=False, measure="log_rr", columns={"effect": column})
+    assert found.measure == "log_rr"

@@ -251,3 +251,32 @@ def test_arm_records_are_paired_without_any_table():
     assert as_arrays([contrast], "md").recovered == [True]
     paired = pair_arms([control, replace(treated, is_change=False)], "md", "lower")
     assert (paired.contrasts, len(paired.unused)) == ([], 2)
+
+
+@pytest.mark.parametrize("control", ["Sham rTMS", "Placebo + TAU", "SoC"])
+def test_a_control_is_known_by_a_longer_name(read, control):
+    found = read(f"study,t1,r1,n1,t2,r2,n2\nA,{control},9,40,Drug + placebo,4,41")
+    assert (found.contrasts[0].control_arm, found.contrasts[0].control_events) == (control, 9)
+
+
+def test_a_control_under_the_treated_arms_headers_stops_the_reading(read):
+    text = """
+        Study,Intervention,Intervention n/N,Comparator,Comparator n/N
+        A,Drug,4/41,Placebo,9/40
+        B,Placebo,12/50,Drug,7/52
+    """
+    with pytest.raises(InputError, match=r"row 3.*--control Placebo --column treated_arm=Interv"):
+        read(text)
+    columns = {"treated_arm": "Intervention", "control_arm": "Comparator"}
+    found = read(text, columns=columns, pairing={"control": "Placebo"})
+    assert [contrast.control_events for contrast in found.contrasts] == [9, 12]
+    assert len(read(text.replace("Drug,7", "No treatment,7")).contrasts) == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "is_noted"),
+    [("Design effect", 1.9, True), ("Design", "cluster RCT", True), ("Cluster RCT", "no", False)],
+)
+def test_cluster_trials_without_an_icc_are_pointed_out(read, column, cell, is_noted):
+    found = read(f"study,ai,n1i,ci,n2i,{column}\nA,4,41,9,40,{cell}")
+    assert any("cluster trials" in note for note in found.notes) == is_noted

@@ -74,3 +74,26 @@ def test_a_file_of_several_analyses_says_so_before_any_bad_value(read):
         read(text)
     measures = [read(text, filters=[{"column": "Outcome Number", "keep": n}]).measure for n in "12"]
     assert measures == ["smd", "log_or"]
+
+
+def test_a_time_in_a_remark_marks_a_repeat(read):
+    with pytest.raises(InputError, match=r"differ in Remarks.*--ignore Remarks"):
+        read(twice("Remarks", ("", "6-month follow-up"), trials=1))
+
+
+def named(first, second):
+    return f"study,{ARMS}\nLee 2010{first},12,7,40,15,7.5,42\nLee 2010{second},10,8,37,14,8.5,40"
+
+
+@pytest.mark.parametrize("labels", [(" (post)", " (FU)"), ("", " - 6 months")])
+def test_a_time_in_the_trials_name_marks_a_repeat(read, labels):
+    with pytest.raises(InputError, match=r"several times.*--column trial=study"):
+        read(named(*labels))
+    assert len(read(named(*labels), columns={"trial": "study"}).contrasts) == 2
+
+
+@pytest.mark.parametrize(
+    "labels", ["ab", (" (pre-menopausal)", " (post-menopausal)"), (" (6-12 years)", " (adults)")]
+)
+def test_other_labels_in_a_name_are_other_people(read, labels):
+    assert len(read(named(*labels)).contrasts) == 2

@@ -93,3 +93,28 @@ def test_real_trials_whose_sizes_happen_to_add_up_are_kept(read):
 def test_a_small_trial_named_like_a_total_is_kept_with_a_warning(read):
     found = read("\n".join([HEADER, *lines(ROWS), "TOTAL,18,9,21,22,9,20"]))
     assert (len(found.contrasts), [slip.kind for slip in found.slips]) == (11, ["summary_row"])
+
+
+@pytest.mark.parametrize("place", [0, 4, 10])
+@pytest.mark.parametrize("parts", [[ROWS], [ROWS[::2], ROWS[1::2]], [ROWS[:4], ROWS[4:], ROWS]])
+def test_totals_are_found_apart_from_the_rows_that_they_add_up(read, parts, place):
+    body = lines(ROWS)
+    body[place:place] = lines(map(total, parts), "S")
+    assert left_out(read("\n".join([HEADER, *body]))) == ["S0", "S1", "S2"][: len(parts)]
+
+
+def test_a_row_of_medians_is_left_out(read):
+    found = read("\n".join([HEADER, *lines(ROWS), line("Mediana", np.median(ROWS, axis=0))]))
+    assert left_out(found) == ["Mediana"]
+
+
+def test_a_pooled_effect_is_found_among_sorted_rows(read):
+    contrasts = read("\n".join([HEADER, *lines(ROWS)])).contrasts
+    rows = np.array([(each.effect, each.se) for each in contrasts])
+    pooled, body = pool(*rows.T), lines(rows)
+    body.insert(5, line("Insgesamt", (pooled.estimate, pooled.se)))
+    found = read("\n".join(["trial,effect,se", *body]), needs_controls=False)
+    assert left_out(found) == ["Insgesamt"]
+    body[5] = line("Insgesamt", np.round([pooled.estimate, pooled.se], 2))
+    doubtful = read("\n".join(["trial,effect,se", *body]), needs_controls=False)
+    assert [(slip.kind, slip.trial) for slip in doubtful.slips] == [("summary_row", "Insgesamt")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from statistics import median
 
 from refanchor_data.errors import InputError
@@ -30,6 +31,7 @@ _CELLS_SAMPLED = 200
 _NOT_ARMS = frozenset(["age", "bmi", "duration", "overall", "all", "pooled", "diff", "difference"])
 
 
+@cache
 def role_of(slot: str, statistic: str) -> str:
     """A slot is `treated`, `control`, a further arm such as `arm3`, or empty in a long table."""
     is_bare = not slot or (slot == "control" and statistic.startswith("baseline"))

@@ -10,7 +10,12 @@ from refanchor_data.io.display import some_of
 from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import TableSpec
 from refanchor_data.trials.columns import names
-from refanchor_data.trials.columns.free import FreeColumns, could_each_be, declared_roles
+from refanchor_data.trials.columns.free import (
+    FreeColumns,
+    column_flags,
+    could_each_be,
+    declared_roles,
+)
 from refanchor_data.trials.columns.wording import measure_named, wording, words_of
 
 EFFECT_ROLES = ("effect", "se", "variance", "lower", "upper")
@@ -48,15 +53,23 @@ class EffectFinder:
         stated = {name for effect in self._candidates() for name in self._stated(effect)}
         return bool(stated) and all(MEASURES[name].is_binary for name in stated)
 
-    def stated_measure(self, effect: str) -> MeasureName | None:
-        """The measure that the effect's header names, or a column such as `measure`."""
+    def measure(self, effect: str) -> MeasureName | None:
+        """The declared measure, or the one that the effect's header or a `measure` column names."""
+        if self._measure and "effect" in self.declared:
+            return self._measure
         stated = self._stated(effect)
         if len(stated) > 1:
             raise InputError(
                 f"{self._table.place}: the effects are of several measures ({some_of(stated)}), "
                 "which cannot be pooled. Keep one (`filters`, or --keep COLUMN=VALUE)."
             )
-        return next(iter(stated), None)
+        if stated and self._measure not in (None, *stated):
+            raise InputError(
+                f"{self._table.place}: the table gives column {effect} as {stated[0]}, and it "
+                f"cannot be turned into {self._measure}. Correct `measure` (--measure). If it does "
+                f"hold {self._measure}, say so (`columns`, or {column_flags({'effect': effect})})."
+            )
+        return self._measure or next(iter(stated), None)
 
     def precision(self, effect: str, taken: Collection[str]) -> dict[str, str]:
         """An SE or a variance, and confidence limits for the rows that have neither."""

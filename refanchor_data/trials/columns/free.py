@@ -18,6 +18,8 @@ FORM_NAMES = {
     "wide": "a table with both arms on a row",
     "long": "a table with one arm a row",
 }
+# Columns so worded hold numbers, but are never offered for a result or a size.
+_NO_RESULT = frozenset({"year", "years", "time", "id", "age"})
 
 
 def expected_names(spec: TableSpec) -> list[str]:
@@ -69,7 +71,8 @@ class FreeColumns:
             said = wording(full)
             # A heading belongs to the statistics under it, not to the columns that follow them.
             is_spanned = bool(
-                wording(name).statistics and (said.side or said.stage or column != name)
+                (said.statistics and column != name)
+                or (wording(name).statistics and (said.side or said.stage))
             )
             text = self.all_headers[column] = full if is_spanned else name
             if position not in taken:
@@ -96,6 +99,14 @@ class FreeColumns:
         return {role: column for role, column in found.items() if column}
 
 
+def unread_columns(table: SourceTable, spec: TableSpec, read: Mapping[str, str]) -> dict[str, str]:
+    """The header of each column that is not ignored, and has none of the roles in `read`."""
+    header = table.header
+    used = {header.position(column) for column in read.values() if column in header}
+    free = FreeColumns(table, spec).headers
+    return {column: text for column, text in free.items() if header.position(column) not in used}
+
+
 def column_flags(columns: Mapping[str, str]) -> str:
     """Flags that can be pasted into a shell."""
     return " ".join(f"--column {shlex.quote(f'{role}={name}')}" for role, name in columns.items())
@@ -112,12 +123,7 @@ def missing_roles(
     table: SourceTable, spec: TableSpec, form: Form, read: Mapping[str, str], absent: Sequence[str]
 ) -> InputError:
     """Say what was read and what was not, with flags that name the likeliest unused columns."""
-    used = {table.header.position(column) for column in read.values() if column in table.header}
-    unused = [
-        column
-        for column in FreeColumns(table, spec).headers
-        if table.header.position(column) not in used
-    ]
+    unused = list(unread_columns(table, spec, read))
     guesses = {}
     for role in absent:
         is_text = role in ("trial", "arm")
@@ -154,8 +160,8 @@ def _likeliest(role: str, columns: Sequence[str]) -> str | None:
         said = wording(column if len(column) > 1 else "")
         same = [said.side == wanted.side, bool(set(said.statistics) & set(wanted.statistics))]
         clash = (said.side and not same[0]) or (said.statistics and not same[1])
-        is_label = bool({"year", "id", "age"} & set(words_of(column))) and role != "trial"
-        return None if clash or is_label else sum(same)
+        is_other = role != "trial" and _NO_RESULT.intersection(words_of(column))
+        return None if clash or is_other else sum(same)
 
     scores = {column: score for column in columns if (score := agreement(column)) is not None}
     close = get_close_matches(folded_name(role), spelled, n=1, cutoff=0.8)

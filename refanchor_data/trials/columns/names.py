@@ -48,12 +48,8 @@ DETAILS: Names = {
     "nct_id": ("nct", "nct_number"),
     "stratum": (),
     "icc": (
-        *(
-            "intracluster_correlation",
-            "intraclass_correlation",
-            "intra_class_correlation_coefficient",
-        ),
-        "intra_cluster_correlation_coefficient",
+        *("intracluster_correlation", "intracluster_correlation_coefficient"),
+        *("intraclass_correlation", "intraclass_correlation_coefficient"),
     ),
     "cluster_size": ("mean_cluster_size", "average_cluster_size", "avg_cluster_size"),
 }
@@ -90,15 +86,16 @@ MEASURES_NAMED: dict[str, MeasureName] = {
     **dict.fromkeys(("stdmeandifference", "stddiffinmeans"), "smd"),
     **dict.fromkeys(("standardizedmeandifference", "standardisedmeandifference"), "smd"),
     **dict.fromkeys(("md", "wmd", "meandifference", "meandiff", "differenceinmeans"), "md"),
-    **dict.fromkeys(("or", "oddsratio", "lor"), "log_or"),
+    **dict.fromkeys(("or", "aor", "oddsratio", "lor"), "log_or"),
     **dict.fromkeys(("rr", "riskratio", "relativerisk", "lrr"), "log_rr"),
 }
 
 USUAL_CONTROLS = ("control", "placebo")
 _CONTROL_ARM = re.compile(
     r"(?:(?:matching|pill|attention|inactive|other) )?"
-    r"(?:placebo|pbo|plac?|controls?|ctrl?|comparator|sham|vehicle|wait(?:ing)? ?-?list|wlc?"
-    r"|(?:usual|standard|routine) (?:of )?care|(?:treatment|care) as usual|tau|cau"
+    r"(?:placebo|pbo|plac?|controls?|ctrl?|comparator|sham(?: [\w-]+)?|vehicle"
+    r"|wait(?:ing)? ?-?list|wlc?"
+    r"|(?:usual|standard|routine) (?:of )?care|(?:treatment|care) as usual|tau|cau|soc"
     r"|no (?:treatment|intervention|contact)|untreated)"
     r"(?: (?:control|group|arm|condition|pill|tablet|capsule)s?)*"
 )
@@ -106,5 +103,5 @@ _CONTROL_ARM = re.compile(
 
 def is_control_name(name: Cell) -> bool:
     """Whether the whole name says that an arm is inactive: `Sham`, but not `Drug + placebo`."""
-    parts = re.split(" ?/ ?| or ", folded(name).replace("_", " "))
+    parts = re.split(" ?[/+] ?| (?:or|plus) ", folded(name).replace("_", " "))
     return all(map(_CONTROL_ARM.fullmatch, parts))

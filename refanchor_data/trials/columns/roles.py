@@ -16,8 +16,6 @@ from refanchor_data.io.tables import SourceTable
 from refanchor_data.project.literature import Columns, Form, TableSpec
 from refanchor_data.trials.columns import names
 from refanchor_data.trials.columns.arm_columns import (
-    BINARY,
-    CONTINUOUS,
     ArmFinder,
     WordedArms,
     role_of,
@@ -35,6 +33,8 @@ from refanchor_data.trials.columns.free import (
 from refanchor_data.trials.columns.wording import SIDES, Side, measure_named, wording
 
 _LONG_ONLY = {"arm", "mean", "sd", "n", "events", "non_events"}
+# What can be given in place of an arm's SD or size.
+STAND_INS = {"sd": (("se",), ("lower", "upper")), "n": (("non_events",),)}
 
 
 @dataclass(frozen=True)
@@ -60,16 +60,17 @@ def assign_roles(table: SourceTable, spec: TableSpec, trial: Sequence[str]) -> R
 
 def lacking(columns: Collection[str], slots: Collection[str], is_binary: bool) -> list[str]:
     """The roles without which these arms give no effect. It serves for a row's values too."""
-    absent = []
-    for slot in slots:
-        has = {each for each in (*CONTINUOUS, *BINARY) if role_of(slot, each) in columns}
-        if has & {"se"} or has >= {"lower", "upper"}:
-            has.add("sd")
-        if is_binary and "non_events" in has:
-            has.add("n")
-        needed = ("events", "n") if is_binary else ("mean", "sd", "n")
-        absent += [role_of(slot, each) for each in needed if each not in has]
-    return absent
+    needed = ("events", "n") if is_binary else ("mean", "sd", "n")
+    return [
+        role
+        for slot in slots
+        for statistic in needed
+        if (role := role_of(slot, statistic)) not in columns
+        and not any(
+            all(role_of(slot, each) in columns for each in stand_in)
+            for stand_in in STAND_INS.get(statistic, ())
+        )
+    ]
 
 
 @dataclass
@@ -134,7 +135,7 @@ class _RoleFinder:
             form=form,
             columns={role: columns[role] for role in sorted(columns, key=_role_order)},
             is_binary=arms.is_binary,
-            measure=spec.measure or self._measure(form, arms, columns),
+            measure=self._measure(form, arms, columns),
             slots=self._slots(form, arms),
             are_changes=is_worded and any(arm.is_change for arm in arms.worded.slots.values()),
         )
@@ -346,14 +347,14 @@ class _RoleFinder:
         return columns
 
     def _measure(self, form: Form, arms: _Arms, columns: Mapping[str, str]) -> MeasureName | None:
-        if form != "contrasts":
-            if arms.is_binary:
-                self._table.notes.append(
-                    "The table counts events, so effects are log odds ratios. For log risk ratios, "
-                    "declare `measure: log_rr` (--measure log_rr)."
-                )
-            return "log_or" if arms.is_binary else "smd"
-        return self._effect_finder.stated_measure(columns["effect"])
+        if form == "contrasts":
+            return self._effect_finder.measure(columns["effect"])
+        if arms.is_binary and not self._spec.measure:
+            self._table.notes.append(
+                "The table counts events, so effects are log odds ratios. For log risk ratios, "
+                "declare `measure: log_rr` (--measure log_rr)."
+            )
+        return self._spec.measure or ("log_or" if arms.is_binary else "smd")
 
     def _slots(self, form: Form, arms: _Arms) -> dict[str, Side | None]:
         if form == "long":
@@ -406,6 +407,14 @@ class _RoleFinder:
             return InputError(
                 f"{self._table.place}: the table holds {held}, which give no {self._spec.measure}. "
                 f"Choose {fitting} (`measure`, or --measure)."
+            )
+        headers = self._free.headers
+        medians = [each for each in headers if "median" in wording(headers[each]).statistics]
+        if arms.has_sizes and medians and not (arms.results or columns.keys() & set(EFFECT_ROLES)):
+            return InputError(
+                f"{self._table.place}: {some_of(medians, 4)}: medians, ranges and quartiles are "
+                "not read. Convert them to means and SDs, or name the columns that hold those "
+                f"(`columns`, or --column ROLE=NAME). {self._table.header.listing}"
             )
         if form == "contrasts" and "effect" in absent and not self._spec.form:
             sets = [arm for arm in arms.finder.unread([]) if arm.rest or arm.side]

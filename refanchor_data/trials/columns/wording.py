@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import compress
 from typing import Literal, NamedTuple
 
 from estimation.data import MeasureName
@@ -61,6 +60,7 @@ OCCASIONS = frozenset(
 _UNITS = frozenset({"mmhg", "kg", "mg", "mm", "cm", "ml", "points", "min", "minutes", "days"})
 # A size so worded serves where the number analysed is not given.
 _SIZE_WORDS = frozenset(["randomised", "randomized", "rand", "allocated", "enrolled"])
+_ADJUSTMENTS = ("adjusted", "adj", "unadjusted", "crude")
 _PHRASES = {
     r"\b(?:standard|std|st|stand) dev(?:iation)?\b|\bs d\b": "sd",
     r"\b(?:standard|std|st) err(?:or)?\b|\bs e(?: m)?\b": "se",
@@ -175,7 +175,7 @@ def measure_named(text: str) -> tuple[MeasureName, bool] | None:
     words = [
         word for word in words_of(_BRACKETED.sub(_unless_precision, text)) if not word.isdecimal()
     ]
-    name = "".join(word for word in words if word not in ("ci", "se"))
+    name = "".join(word for word in words if word not in ("ci", "se", *_ADJUSTMENTS))
     unlogged = re.sub("^(?:log|ln)", "", name)
     if unlogged not in MEASURES_NAMED:
         return None
@@ -292,8 +292,16 @@ def _borrow(arm: ArmColumns, arms: Iterable[ArmColumns]) -> None:
     for statistic in ("n", "sd", "baseline_mean", "baseline_sd"):
         lenders = [other for other in briefer if statistic in other.columns]
         if statistic == "sd":
-            is_own = [not ("mean" in it.columns or it.is_change != arm.is_change) for it in lenders]
-            lenders = [] if arm.columns.keys() & {"se", "lower"} else [*compress(lenders, is_own)]
+            lenders = [other for other in lenders if _may_lend_sd(other, arm)]
         lender = next(iter(lenders), None)
         if lender and statistic not in arm.columns:
             arm.columns[statistic] = lender.columns[statistic]
+
+
+def _may_lend_sd(lender: ArmColumns, arm: ArmColumns) -> bool:
+    """A bare `Drug SD` goes with `Drug mean change` only if no other mean could own it."""
+    has = lender.columns.keys()
+    if "mean" in has or arm.columns.keys() & {"se", "lower"}:
+        return False
+    is_baselines = "baseline_mean" in has and "baseline_sd" not in has
+    return lender.is_change == arm.is_change or (arm.is_change and not is_baselines)
