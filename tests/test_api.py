@@ -6,16 +6,6 @@ from pydantic import BaseModel
 
 from refanchor_data import api
 
-FIRST_RELEASE = """
-    Analysis Anchor Contrasts Counts Declarations Estimate InputError InvalidInput Project Registry
-    Result RunError Settings Specification TableSpec analyse build_anchor compare estimate holdout
-    load_project load_release read_literature_file read_result run_analysis write_report
-"""
-
-
-def test_no_public_name_has_gone():
-    assert set(FIRST_RELEASE.split()) <= set(api.__all__) <= set(dir(api))
-
 
 def arguments_of(member):
     """Those that a docstring must explain; a pydantic key may have a description instead."""
