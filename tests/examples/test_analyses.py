@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pytest
 
+from estimation.analysis import estimate
+from refanchor_data.analyses.inputs import gather_inputs
 from refanchor_data.analyses.run import compute_result
 from refanchor_data.anchors.build import update_anchor
 from refanchor_data.errors import InputError
@@ -43,7 +45,7 @@ def test_an_example_gives_its_documented_figures(
 ):
     result = analysed(example(project), name)
     rate = result.spec.calibration
-    assert DOCUMENTED[project, name] == [
+    assert DOCUMENTED[project, name][:5] == [
         str(result.k),
         f"{rate.retrievable}/{rate.registered}, {rate.source}",
         f"{result.comparators['random_dl'].estimate:.3f}",
@@ -59,6 +61,28 @@ def test_an_example_gives_its_documented_figures(
         assert result.estimate == pytest.approx(expected, abs=1e-3)
 
 
+ROBUST = {key: cells[5:] for key, cells in DOCUMENTED.items()} | {
+    ("antidepressant_response", "response"): re.findall(
+        r"All, estimated \| \| (.+?) \|", READMES["antidepressant_response"]
+    )
+}
+
+
+@pytest.mark.parametrize(("template", "name"), ROBUST)
+def test_an_example_gives_its_documented_robust_figures(example, real_sources, template, name):
+    project = example(template)
+    spec = project.spec.analyses[name]
+    update_anchor(spec.anchor.name, project)
+    inputs = gather_inputs(project, spec)
+    fit = estimate(*inputs.dataset(), inputs.settings(), inputs.declarations())
+    effects = [effect for effect in (fit.all_trials, fit.target) if effect]
+    for cell, effect in zip(ROBUST[template, name], effects, strict=True):
+        printed = [float(number) for number in re.findall(r"-?\d\.\d+", cell)]
+        # Rounding, and another processor's draws.
+        allowed = 0.005 + 4 * effect.monte_carlo_error
+        assert [effect.estimate, *effect.interval] == pytest.approx(printed, abs=allowed)
+
+
 def test_every_example_is_documented_and_bundles_no_data():
     analyses = set()
     for name in set(example_names()) - {DEMO}:
@@ -70,7 +94,7 @@ def test_every_example_is_documented_and_bundles_no_data():
         if name not in TEMPLATES:
             assert all(literature.source.url for literature in spec.literatures.values())
             analyses |= {(name, analysis) for analysis in spec.analyses}
-    assert analyses == {*DOCUMENTED, ("antidepressant_response", "response")}
+    assert analyses == set(ROBUST)
 
 
 def simulated_arms(mean, sd, better):
