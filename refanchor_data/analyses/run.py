@@ -108,6 +108,7 @@ def _snapshot_id(inputs: Inputs) -> str | None:
 def result_from(
     name: str, inputs: Inputs, circumstances: Circumstances, progress: Progress | None = None
 ) -> Result:
+    """Analyse the inputs, and return the result with its provenance and id."""
     spec = inputs.spec
     simulated = circumstances.simulated
     if spec.true_effect is not None and not simulated:
@@ -191,11 +192,11 @@ def anchor_impact(project: Project, old: Release, new: Release) -> Table:
     for name, spec in project.spec.analyses.items():
         if spec.anchor and spec.anchor.name in (old.name, new.name):
             uses = f"v{spec.anchor.version}" if spec.anchor.version else "latest"
-            rows.append((name, uses, *_move(project, spec, old, new)))
+            rows.append((name, uses, *_estimates_under_both(project, spec, old, new)))
     return Table(("analysis", "uses", "before", "after", "change", "note"), rows)
 
 
-def _move(
+def _estimates_under_both(
     project: Project, spec: AnalysisSpec, old: Release, new: Release
 ) -> tuple[float | None, float | None, float | None, str | None]:
     try:

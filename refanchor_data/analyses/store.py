@@ -36,7 +36,7 @@ def keep_in_history(folders: Folders, result: Result) -> str:
         if _undated(read_result(path)) == _undated(result):
             return path.read_text(encoding="utf-8")
     except InputError:
-        pass  # Absent or damaged, and we hold the same content.
+        pass  # An absent or damaged copy is written anew.
     text = json_text(result.model_dump(mode="json"))
     write_text(path, text)
     return text

@@ -147,7 +147,7 @@ def _cannot_compare(release: Release, reason: str) -> InputError:
     )
 
 
-# Between two kinds of anchor all of these differ, which says nothing.
+# Keys that belong to one kind of anchor. A diff between two kinds leaves them out.
 _WORKINGS = re.compile(r"^(cited|survey|control_arms|inputs)\b|^figures.*\.(survey|arms|spread)\.")
 
 

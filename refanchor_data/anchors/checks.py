@@ -64,8 +64,8 @@ def applicable_checks(name: str, recipe: Recipe | None, project: Project) -> lis
     return [check for check, holds in applies.items() if holds]
 
 
-def checks_table(findings: Sequence[AnchorCheck]) -> Table:
-    rows = [[each.check, each.verdict.replace("_", " "), each.detail] for each in findings]
+def checks_table(checks: Sequence[AnchorCheck]) -> Table:
+    rows = [[each.check, each.verdict.replace("_", " "), each.detail] for each in checks]
     return Table(["Check", "Verdict", "Detail"], rows)
 
 
@@ -249,7 +249,7 @@ def _rebuilt(release: Release, project: Project) -> tuple[Status, str]:
     """Build a release again. Raise `InputError` if its sources have changed."""
     folders = project.folders
     if changed := changed_inputs(release, folders):
-        raise _moved_on(release, changed)
+        raise _inputs_changed(release, changed)
     if note := absent_sources_note(release, folders):
         return "not_rebuilt", f"The hash is right. {note}"
     if arms := release.control_arms:
@@ -261,7 +261,7 @@ def _rebuilt(release: Release, project: Project) -> tuple[Status, str]:
             return "not_rebuilt", f"The hash is right. Not rebuilt: {absent}."
     built = construct(release.recipe, project)
     if changed := [each.name for each in built.inputs if each not in release.inputs]:
-        raise _moved_on(release, changed)
+        raise _inputs_changed(release, changed)
     if not reproduces(built, release):
         if corrections := [text for text in built.corrections if text not in release.remarks]:
             return "not_rebuilt", (
@@ -275,7 +275,7 @@ def _rebuilt(release: Release, project: Project) -> tuple[Status, str]:
     return "rebuilt", "The hash is right, and a rebuild gives the same figures."
 
 
-def _moved_on(release: Release, inputs: Sequence[str]) -> InputError:
+def _inputs_changed(release: Release, inputs: Sequence[str]) -> InputError:
     return InputError(
         f"{', '.join(inputs)} changed after {release.label} was built. Restore the source, or run "
         f"`refanchor anchor build {release.name}` for a new version."

@@ -28,23 +28,23 @@ def wrapped_text(table: Table) -> str:
 
 
 def table_m5(releases: Iterable[Release]) -> Table:
-    """Return every provenance field, a row for each anchor and group (the paper's Table M5)."""
-    rows = [_m5_row(release, value) for release in releases for value in release.figures]
+    """Return the table saved as table_m5: every provenance field, a row an anchor and group."""
+    rows = [_provenance_row(release, value) for release in releases for value in release.figures]
     return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
 
 def provenance_table(release: Release) -> Table:
     """Tabulate a release's provenance: a row a field, or a row a group where groups differ."""
-    m5 = [_m5_row(release, value) for value in release.figures]
+    by_group = [_provenance_row(release, value) for value in release.figures]
     rows: list[tuple[str, object]] = []
-    for field in m5[0]:
-        values = [row[field] for row in m5]
+    for field in by_group[0]:
+        values = [row[field] for row in by_group]
         if field == "Group" or all(value is None for value in values):
             continue
         if len(set(values)) == 1:
             rows.append((field, values[0]))
         else:
-            rows += [(f"{field}, {row['Group']}", row[field]) for row in m5]
+            rows += [(f"{field}, {row['Group']}", row[field]) for row in by_group]
     rows += [("Note", note) for note in (*release.notes, *release.remarks)]
     return Table(["Field", "Value"], rows)
 
@@ -79,7 +79,7 @@ def detail_tables(release: Release) -> dict[str, Table]:
     return {title: table for title, table in tables.items() if table.rows}
 
 
-def _m5_row(release: Release, value: AnchorValue) -> dict[str, object]:
+def _provenance_row(release: Release, value: AnchorValue) -> dict[str, object]:
     sensitivity, mcid, change = value.sensitivity, value.mcid, release.change_to_endpoint
     return {
         "Anchor": release.name,

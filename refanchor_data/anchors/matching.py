@@ -102,7 +102,7 @@ def match(
     pooled_by = _own_pooling(release, outcome, levelled, instrument)
     arms = release.control_arms
     if specification.model == "robust" and arms and arms.literature == literature:
-        # However its rows have changed since, it describes these trials and no target.
+        # Pooled from this literature, it describes no outside population, even if rows changed.
         pooled_by = arms.pool_by
     errors = {group: value.se for group, value in values.items()}
     anchor = Anchor(
