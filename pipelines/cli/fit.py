@@ -13,8 +13,9 @@ from pipelines.cli.table_options import TableOptions, table_options, table_summa
 from refanchor_data.errors import InputError
 
 if TYPE_CHECKING:
-    from estimation.data import Anchor
+    from estimation.data import Anchor, Better, MeasureName
     from estimation.settings import Model, Selection, Specification
+    from refanchor_data.project.literature import TableSpec
     from refanchor_data.trials.literature import Extraction
 
 _SELECTIONS = ("probit", "quadratic", "logistic", "step", "spline", "none", "averaged")
@@ -50,7 +51,8 @@ _UNIT = "native units"
     type=click.IntRange(0),
     default=2000,
     show_default=True,
-    help="Draws for the paper's models; 0 skips their interval.",
+    help="Draws for the paper's models. With 0 the JSON's `interval` is null under any model; "
+    "robust still prints its own, and keeps them in `all_trials` and `target`.",
 )
 @click.option(
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the random draws."
@@ -87,6 +89,7 @@ def fit(
     extraction = table.read(
         file, better=anchor.better, needs_controls=model != "robust", needs_direction=True
     )
+    better = anchor.better or ratio_direction(table.spec(), extraction.measure)
     try:
         matched, groups, doubts = _matched(anchor, extraction, specification)
         contrasts = replace(extraction.arrays(), anchor_group=groups)
@@ -97,7 +100,7 @@ def fit(
                 matched,
                 Registry(*counts) if counts else None,
                 Settings(specification=specification, draws=draws, seed=seed, level=level),
-                declarations=Declarations(better=anchor.better, unit=_UNIT),
+                declarations=Declarations(better=better, unit=_UNIT),
                 progress=progress,
             )
     except (InputError, InvalidInput) as error:
@@ -110,8 +113,23 @@ def fit(
         extras = {"holdout": benchmark and asdict(benchmark), "input": table_summary(extraction)}
         print_json(asdict(result) | extras)
         return
-    facts = estimate_facts(result, benchmark, _UNIT, anchor.better, matched)
+    facts = estimate_facts(result, benchmark, _UNIT, better, matched)
     click.echo(fact_lines([("Declined", result.reason), *facts] if result.reason else facts))
+
+
+def ratio_direction(spec: "TableSpec", measure: "MeasureName") -> "Better | None":
+    """Without --better, return the direction that keeps ratios the way up that the table has."""
+    from estimation.measures import MEASURES
+
+    if not MEASURES[measure].is_binary:
+        return None
+    if spec.positive_effect == "harm":
+        return "lower"
+    warn(
+        "ratios are shown so that above 1 is benefit. If the event is a bad one, they are the "
+        "inverse of treated over control: give --better lower."
+    )
+    return None
 
 
 def _matched(

@@ -118,6 +118,18 @@ def test_effects_alone_are_fitted_by_robust(tmp_path, refanchor):
     assert fit["interval"][0] < fit["estimate"] < fit["interval"][1] < 0.6
 
 
+def test_a_ratio_is_never_inverted_in_silence(tmp_path, refanchor):
+    def fitted(column, sign, *flags):
+        rows = [f"Simulated {n},{sign * (0.4 + n % 4 / 10)},{0.1 + n % 3 / 20}" for n in range(8)]
+        table = tmp_path / "ratios.csv"
+        table.write_text("\n".join([f"trial,{column},se", *rows]))
+        return refanchor("fit", table, "--registry", "65/100", "--measure", "log_or", *flags)
+
+    assert "odds ratio 0." in fitted("yi", -1, "--positive-effect", "harm").stdout
+    undeclared = fitted("effect", 1)
+    assert "odds ratio 1." in undeclared.stdout and "--better lower" in undeclared.stderr
+
+
 def test_each_scale_is_held_to_its_own_anchor(refanchor):
     table = Path(__file__).parents[1] / "stored_formats" / "v1_faults" / "data" / "trials.csv"
     words = ["fit", table, "--registry", "80/100", "--better", "lower", "--bootstrap", 0]
