@@ -229,7 +229,9 @@ def _admitted(request: Request) -> tuple[Request, str | None, list[str]]:
     request = replace(
         request,
         settings=replace(request.settings, specification=unanchored),
-        declarations=replace(request.declarations, better=anchor.better),
+        declarations=replace(
+            request.declarations, better=anchor.better, mcid=None, mcid_up_to=None
+        ),
     )
     return request, mismatch, []
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from estimation.data import Anchor, Contrasts
 from estimation.estimators.interface import Estimator, Fitted, Request
+from estimation.measures import MEASURES
 from estimation.readouts import NativeScale, native_scales
 from estimation.settings import Settings, Specification
 from estimation.verdicts import Claim
@@ -46,5 +47,8 @@ class Case:
     def scales(self) -> list[NativeScale]:
         """The conversions to the outcome's unit. The trials' own arms convert their average too."""
         anchor = self.request.dataset.anchor
-        is_own = anchor is not None and anchor.pooled_by and not self.request.unfit_anchor
-        return native_scales(self.contrasts, anchor if is_own else self.target_anchor)
+        is_own = anchor is not None and anchor.pooled_by
+        # A ratio over all trials can be applied to any stated risk, as guidelines do.
+        is_binary = MEASURES[self.contrasts.measure].is_binary
+        converts = (is_own or is_binary) and not self.request.unfit_anchor
+        return native_scales(self.contrasts, anchor if converts else self.target_anchor)

@@ -96,7 +96,8 @@ class Request:
         mcid, (contrasts, anchor, _) = self.declarations.mcid, self.dataset
         if mcid is None:
             return None
-        effects = {scale.effect(mcid) for scale in native_scales(contrasts, anchor)}
+        usable = None if self.unfit_anchor else anchor
+        effects = {scale.effect(mcid) for scale in native_scales(contrasts, usable)}
         return effects.pop() if len(effects) == 1 else None
 
     def uncorrected(self, declined: Declined | None = None) -> Estimate:

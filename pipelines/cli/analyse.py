@@ -8,6 +8,7 @@ import click
 
 from pipelines.cli.anchor_options import AnchorOptions, anchor_options, registry_counts
 from pipelines.cli.common import FOLDER, json_option, print_json, warn
+from pipelines.cli.fit import ratio_direction
 from pipelines.cli.progress import progress_bar
 from pipelines.cli.project import answer_document, print_answer
 from pipelines.cli.registry import CohortChoice, cohort_options
@@ -106,6 +107,7 @@ def analyse(
     if as_json or table.all_warnings:
         for message in warnings_of(found, every=table.all_warnings):
             warn(message)
+    better = better or ratio_direction(reading, found.measure)
     measured = _outcome(outcome, unit, better, named, found.measure)
     if named and unit is None:
         click.echo(f"The table is taken to be in {named.unit}; if not, give --unit.", err=True)

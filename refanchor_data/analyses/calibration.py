@@ -100,7 +100,9 @@ def calibration_for(
     if not isinstance(rate, AuditedRate):
         return _stated(rate)
     audit = audit_in_project(rate.cohort, cohort_of(project, rate), folders, rate.snapshot)
-    _refuse_only_results(audit.coverage, audit.only_results)
+    # Projects of format 1 could insist on any audit, and keep that under the paper's models.
+    if _is_robust(spec) or not rate.allow_unfit_snapshot:
+        _refuse_only_results(audit.coverage, audit.only_results)
     search = read_sheet(folders.root / rate.hand_search) if rate.hand_search else None
     return _audited(rate, audit, search, spec, literature, folders)
 

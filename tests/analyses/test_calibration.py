@@ -131,13 +131,20 @@ def test_a_filled_sheet_replaces_the_prior_and_is_kept_in_the_result(calibrate, 
     assert again() == searched
 
 
-def test_a_source_of_posted_trials_never_gives_a_rate(calibrate, truth, folder):
+def test_a_source_of_posted_trials_gives_no_rate(calibrate, truth, folder):
     write_export(folder / "data" / "aact.zip", [record for record in truth[1] if record.outcomes])
     shutil.rmtree(folder / ".refanchor")
     refresh_project(load_project(folder))
-    for keys in ({}, {"calibration": dict(AUDITED), "settings": PAPER}):
+    insisted, papers = {"allow_unfit_snapshot": True}, {"settings": PAPER}
+    for rate, keys in [
+        (insisted, {}),
+        (insisted, {"calibration": dict(AUDITED)}),
+        ({}, papers | {"calibration": dict(AUDITED)}),
+    ]:
         with pytest.raises(InputError, match="holds only trials with results"):
-            calibrate({"allow_unfit_snapshot": True}, **keys)
+            calibrate(rate, **keys)
+    as_released, _ = calibrate(insisted, calibration=dict(AUDITED), **papers)
+    assert as_released.rate == 1 and as_released.warnings
 
 
 @pytest.mark.parametrize(
