@@ -11,6 +11,7 @@ import click
 
 from pipelines.cli.common import FOLDER, json_option, print_json, warn
 from pipelines.cli.registry import CohortChoice, cohort_options
+from pipelines.cli.table_options import MeasureChoice
 
 if TYPE_CHECKING:
     from estimation.data import Better, MeasureName
@@ -124,7 +125,7 @@ def extract_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option(
     "--measure",
-    type=click.Choice(["smd", "md", "log_or", "log_rr"]),
+    type=MeasureChoice(),
     help="Default: md, in the outcome's unit, or log_or if most trials count participants.",
 )
 @click.option("--csv", "as_csv", is_flag=True, help="Print the accepted contrasts as CSV.")

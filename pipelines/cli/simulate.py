@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from pipelines.cli.common import FOLDER, json_option, print_json
+from pipelines.cli.table_options import MeasureChoice
 
 if TYPE_CHECKING:
     from estimation.data import MeasureName
@@ -44,7 +45,7 @@ _COUNT = click.IntRange(min=1)
 )
 @click.option(
     "--measure",
-    type=click.Choice(["smd", "md", "log_or", "log_rr"]),
+    type=MeasureChoice(),
     help="Put the scenario on this effect measure.  [default: the scenario's own]",
 )
 @click.option("--workers", type=_COUNT, help="Local processes.  [default: one a core]")
