@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
-from refanchor_data.io.specs import Spec
-from refanchor_data.io.yaml_files import read_yaml
+from refanchor_data.io.specs import Spec, extend_shipped, shipped_names
 from refanchor_data.project.sources import Source
 
 Numerator = Literal["conservative", "broad", "extended"]
@@ -134,20 +133,14 @@ class CohortSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _start_from_shipped(cls, value: object) -> object:
-        if isinstance(value, str):
-            value = {"extends": value}
-        if not isinstance(value, dict) or value.get("extends") is None:
-            return value
-        name, shipped = value["extends"], shipped_cohort_names()
-        if name not in shipped:
-            raise ValueError(f"no shipped cohort is called {name!r}; choose {', '.join(shipped)}")
-        keys = read_yaml(_SHIPPED / f"{name}.yaml").value
-        # These describe the shipped conditions and drugs, and would be wrong for others.
-        if "conditions" in value:
-            del keys["condition_names"]
-        if "conditions" in value or "drugs" in value:
-            del keys["title"]
-        return keys | value
+        keys = extend_shipped(value, _SHIPPED, "cohort")
+        if isinstance(keys, dict) and isinstance(value, dict) and value.get("extends"):
+            # These describe the shipped conditions and drugs, and would be wrong for others.
+            if "conditions" in value and "condition_names" not in value:
+                del keys["condition_names"]
+            if {"conditions", "drugs"} & value.keys() and "title" not in value:
+                del keys["title"]
+        return keys
 
     @field_validator("conditions", mode="before")
     @classmethod
@@ -182,4 +175,4 @@ class CohortSpec(Spec):
 
 
 def shipped_cohort_names() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.yaml"))
+    return shipped_names(_SHIPPED)

@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from refanchor_data.errors import InputError
+from refanchor_data.project.decisions import tidy_nct_id
 from refanchor_data.project.folders import Folders
 from refanchor_data.project.registry import CohortSpec
 from refanchor_data.project.sources import Source, locate
@@ -29,7 +30,6 @@ _STEPS = (
     "further_evidence",
     "trials",
 )
-_NCT_ID = re.compile(r"NCT\d{8}")
 _EACH_WAY = 3
 _LEAST_SIMILARITY = 0.6
 
@@ -160,12 +160,12 @@ def read_evidence(cohort: CohortSpec, folders: Folders) -> Evidence | None:
     rows = zip(table.texts("nct_id"), table.texts("source"), references, strict=True)
     entries = set()
     for index, (typed_id, source, reference) in enumerate(rows):
-        nct_id = "".join((typed_id or "").split()).upper()
-        if not _NCT_ID.fullmatch(nct_id):
+        nct_id = tidy_nct_id(typed_id or "")
+        if nct_id is None:
             table.reject(index, "nct_id", "is not an id in the form NCT01234567")
         if source is None:
             table.reject(index, "source", "must say where the result is, such as FDA review")
-        else:
+        elif nct_id:
             entries.add((nct_id, f"{source}: {reference}" if reference else source))
     table.raise_bad_values(label="nct_id")
     return Evidence(cohort.evidence, file.sha256, sorted(entries), file.path)

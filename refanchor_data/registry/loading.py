@@ -19,6 +19,7 @@ from refanchor_data.registry.manifest import (
     Manifest,
     TableSummary,
     has_result_tables,
+    is_stored_sorted,
     records_sha256,
     summarize_studies,
     summarize_table,
@@ -105,18 +106,24 @@ def _load_tables(
     """Return each table's summary, and the names of those that the source lacks."""
     run(connection, "load/macros")
     pending = {table.name: table for table in source.tables}
-    summaries = {}
+    summaries, is_sorted = {}, is_stored_sorted(pending)
     with closing(source.table_files(scratch)) as files:
         for file in files:
-            _load_file(connection, pending.pop(file.table), file)
-            summaries[file.table] = summarize_table(connection, file.table, scratch)
+            _load_file(connection, pending.pop(file.table), file, is_sorted=is_sorted)
+            summaries[file.table] = summarize_table(
+                connection, file.table, scratch, is_sorted=is_sorted
+            )
     for table in pending.values():
-        _store(connection.sql("SELECT 1 WHERE false"), table, header=[])
-        summaries[table.name] = summarize_table(connection, table.name, scratch)
+        _store(connection.sql("SELECT 1 WHERE false"), table, header=[], is_sorted=is_sorted)
+        summaries[table.name] = summarize_table(
+            connection, table.name, scratch, is_sorted=is_sorted
+        )
     return summaries, tuple(pending)
 
 
-def _load_file(connection: Connection, table: AactTable, file: TableFile) -> None:
+def _load_file(
+    connection: Connection, table: AactTable, file: TableFile, *, is_sorted: bool
+) -> None:
     _require_last_line_break(file)
     types = dict(
         (name, table.columns[name].read_as)
@@ -136,7 +143,7 @@ def _load_file(connection: Connection, table: AactTable, file: TableFile) -> Non
             auto_detect=False,
             hive_partitioning=False,
         )
-        _store(rows, table, file.header)
+        _store(rows, table, file.header, is_sorted=is_sorted)
     except (duckdb.InvalidInputException, duckdb.ConversionException) as error:
         raise InputError(
             f"{file.shown_as}: {_csv_problem(error)} The file is cut short or was edited; use "
@@ -144,7 +151,9 @@ def _load_file(connection: Connection, table: AactTable, file: TableFile) -> Non
         ) from error
 
 
-def _store(rows: duckdb.DuckDBPyRelation, table: AactTable, header: list[str]) -> None:
+def _store(
+    rows: duckdb.DuckDBPyRelation, table: AactTable, header: list[str], *, is_sorted: bool
+) -> None:
     """Only names and expressions from tables.py enter the SQL, never those of a source."""
     present = [
         duckdb.ColumnExpression(name)
@@ -159,10 +168,9 @@ def _store(rows: duckdb.DuckDBPyRelation, table: AactTable, header: list[str]) -
         for name, column in table.columns.items()
     ]
     # Sorting on a key alone is far quicker than on long texts, and gives the same order.
-    first = next(iter(table.columns))
-    is_keyed = table.name == "studies" or (first == "id" and first in header)
+    order_by = "ORDER BY nct_id" if table.name == "studies" else "ORDER BY ALL"
     statement = sql_text("load/store_table").format(
-        table=table.name, columns=", ".join(stored), order=first if is_keyed else "ALL"
+        table=table.name, columns=", ".join(stored), order_by=order_by if is_sorted else ""
     )
     rows.select(*present).query("incoming", statement)
 

@@ -1,6 +1,6 @@
 """What a snapshot says about itself, and the hashes of its records that make its id."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -57,8 +57,17 @@ class Manifest(Spec):
         return self.model_dump_json(exclude={"absent", "search"} if self.format == 1 else None)
 
 
-def has_result_tables(tables: Mapping[str, TableSummary]) -> bool:
+def has_result_tables(tables: Collection[str]) -> bool:
     return POSTED_NUMBERS[0] in tables
+
+
+def is_stored_sorted(tables: Collection[str]) -> bool:
+    """Whether a snapshot of these tables is sorted and hashed in order, as format 1 requires.
+
+    One with results is too large for that. Its rows stay as they arrive, so no query may rely on
+    their order.
+    """
+    return not has_result_tables(tables)
 
 
 def records_sha256(tables: Mapping[str, TableSummary], search: Search | None) -> str:
@@ -67,12 +76,18 @@ def records_sha256(tables: Mapping[str, TableSummary], search: Search | None) ->
     return content_sha256(hashes | {"search": search.model_dump()} if search else hashes)
 
 
-def summarize_table(connection: Connection, table: str, scratch: Path) -> TableSummary:
-    canonical = scratch / "canonical_rows"
-    run(connection, "load/canonical_rows", {"table": table, "path": str(canonical)})
-    sha256 = file_sha256(canonical)
-    canonical.unlink()
+def summarize_table(
+    connection: Connection, table: str, scratch: Path, *, is_sorted: bool
+) -> TableSummary:
     (filled,) = query_records(connection, "load/filled_cells", {"table": table})
+    if is_sorted:
+        canonical = scratch / "canonical_rows"
+        run(connection, "load/canonical_rows", {"table": table, "path": str(canonical)})
+        sha256 = file_sha256(canonical)
+        canonical.unlink()
+    else:
+        (sums,) = run(connection, "load/row_digests", {"table": table}).fetchall()
+        sha256 = content_sha256([filled, sums])
     return TableSummary(rows=filled.pop("row_count"), filled=filled, sha256=sha256)
 
 

@@ -15,6 +15,7 @@ from refanchor_data.io.files import content_sha256
 from refanchor_data.registry.database import Connection
 from refanchor_data.registry.manifest import (
     Manifest,
+    is_stored_sorted,
     records_sha256,
     summarize_studies,
     summarize_table,
@@ -28,14 +29,14 @@ _STAMPS_KEPT = 200
 
 def altered_parts(connection: Connection, manifest: Manifest) -> list[str]:
     """Hash every record, and name the tables or manifest entries that differ."""
-    altered = []
+    altered, is_sorted = [], is_stored_sorted(manifest.tables)
     with scratch_folder() as scratch:
         for name, stated in manifest.tables.items():
             try:
-                found = summarize_table(connection, name, scratch)
-            except duckdb.CatalogException:
+                found = summarize_table(connection, name, scratch, is_sorted=is_sorted)
+            except (duckdb.CatalogException, duckdb.BinderException):
                 found = None
-            # The hash covers no column names, so their order is compared too.
+            # The hash does not cover the order of the column names.
             if not found or found != stated or list(found.filled) != list(stated.filled):
                 altered.append(name)
     if altered:
@@ -91,5 +92,8 @@ def record_pass(stamp: str | None) -> None:
 
 def _stamps_folder() -> Path:
     """In the user's cache, so that a snapshot file outside any project is remembered too."""
-    cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(cache) / "refanchor-data" / "verified"
+    cache = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    # A relative path would leave a cache in every working folder.
+    if not cache.is_absolute():
+        cache = Path.home() / ".cache"
+    return cache / "refanchor-data" / "verified"

@@ -1,5 +1,5 @@
--- Sorted, so that the same records give the same hash in whatever order they arrive.
+-- Where the hash depends on the order of the rows, they are sorted.
 CREATE TABLE {table} AS
 SELECT {columns}
 FROM incoming
-ORDER BY {order}
+{order_by}

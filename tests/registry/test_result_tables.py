@@ -1,10 +1,12 @@
 """Snapshots hold posted results only when asked, and say so when they do not."""
 
+import hashlib
 from dataclasses import replace
 
 import pytest
 
 from refanchor_data.errors import InputError
+from refanchor_data.io.files import content_sha256
 from refanchor_data.registry import tables
 from refanchor_data.registry.checks import SnapshotRejected
 from refanchor_data.registry.history import has_unread_export, refresh_project, uses_results
@@ -40,6 +42,29 @@ def test_posted_tables_arrive_typed_and_joined(snapshot_of):
         ).fetchall()
     assert cells == [("Simulamine", 60, "1,665.90", 1600.5), ("Placebo", 58, "NA", None)]
     assert registered == [(None, None), (120, "SIM-ONE")]
+
+
+def test_the_id_does_not_depend_on_the_order_of_rows(tmp_path, snapshot_of):
+    folder = write_export(tmp_path / "aact", [*trials(3), POSTED])
+    forward = snapshot_of(folder, results=True)
+    for path in folder.iterdir():
+        edit_lines(path, lambda lines: [lines[0], *reversed(lines[1:])])
+    assert snapshot_of(folder, results=True).id == forward.id
+
+
+def test_the_hash_can_be_computed_without_duckdb(snapshot_of):
+    """Cited ids would be lost if a new DuckDB hashed, or wrote a value, in another way."""
+    snapshot = snapshot_of([trial(0), POSTED], results=True)
+    with snapshot.open() as connection:
+        for name, stated in snapshot.manifest.tables.items():
+            columns = ", ".join(column for column in stated.filled if column != "updated_at")
+            high = low = 0
+            for row in connection.sql(f"SELECT {columns} FROM {name}").fetchall():
+                text = "\x1f".join("" if cell is None else str(cell) for cell in row)
+                digest = int.from_bytes(hashlib.md5(text.encode()).digest(), "little")
+                high, low = high + (digest >> 64), low + digest % 2**64
+            counts = {"row_count": stated.rows, **stated.filled}
+            assert stated.sha256 == content_sha256([counts, [high, low]]), name
 
 
 def test_a_project_that_uses_no_results_never_reads_them(tmp_path):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -16,7 +17,7 @@ from refanchor_data.registry import snapshots
 from refanchor_data.registry.audit import cohort_coverage
 from refanchor_data.registry.history import refresh_project
 from refanchor_data.registry.simulated import Reference, write_export
-from tests.registry.records import HEADING, trial, trials, write_project
+from tests.registry.records import HEADING, POSTED, trial, trials, write_project
 
 TRIALS = [*trials(5, posted=2), trial(5, references=(Reference(),))]
 DELETE = "DELETE FROM study_references"
@@ -91,6 +92,33 @@ def test_an_edit_stops_every_use(project, path, refanchor, statement, part):
     assert (direct.exit_code, direct.stdout) == (2, "")
 
 
+def test_any_edit_to_unsorted_results_is_found(snapshot_of, tmp_path):
+    made = snapshot_of([*TRIALS, POSTED], results=True).path
+    cells = "outcome_measurements"
+    first, last = (f"id = (SELECT {end}(id) FROM {cells})" for end in ("min", "max"))
+    statements = [
+        f"UPDATE {cells} SET param_value = '-0.8' WHERE {first}",
+        f"UPDATE {cells} SET dispersion_lower_limit = nextafter(dispersion_lower_limit, 0)",
+        f"UPDATE {cells} SET category = '' WHERE category IS NULL",
+        # The next three leave every count as it was.
+        f"UPDATE {cells} SET ctgov_group_code = translate(ctgov_group_code, '01', '10')",
+        f"UPDATE {cells} SET param_value = param_value || dispersion_value, dispersion_value = '' "
+        f"WHERE {first}",
+        f"DELETE FROM {cells} WHERE id = (SELECT min(id) + 1 FROM {cells}); "
+        f"INSERT INTO {cells} FROM {cells} WHERE {first}",
+        f"DELETE FROM {cells} WHERE {last}",
+        f"INSERT INTO {cells} FROM {cells}",
+        f"ALTER TABLE {cells} RENAME category TO kind",
+        f"DROP TABLE {cells}",
+    ]
+    for number, statement in enumerate(statements):
+        copy = shutil.copy(made, tmp_path / f"{number}.duckdb")
+        snapshots.read_snapshot(copy).verify()
+        edit(copy, statement)
+        with pytest.raises(InputError, match=f"differs in {cells}\\)"):
+            snapshots.read_snapshot(copy).verify()
+
+
 def test_a_refresh_replaces_an_edited_snapshot(project, path, refanchor, caplog):
     edit(path, DELETE)
     verify = ("snapshot", "verify", "--project", project.folders.root, "--json")
@@ -148,6 +176,20 @@ def test_records_are_hashed_once_for_each_state_of_a_file(path, refanchor, tmp_p
     monkeypatch.setenv("XDG_CACHE_HOME", str(copy))
     assert refanchor("audit", path, "--condition", HEADING).exit_code == 0
     assert len(hashed) > 2
+
+
+def test_with_no_home_every_use_hashes_again(project, path, tmp_path, monkeypatch):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    monkeypatch.setattr(Path, "home", no_home)
+    monkeypatch.setenv("XDG_CACHE_HOME", "relative")
+    monkeypatch.chdir(tmp_path)
+    assert retrievable(project) == 3
+    assert not (tmp_path / "relative").exists()
+    edit(path, DELETE)
+    with pytest.raises(InputError, match="no longer holds"):
+        retrievable(project)
 
 
 def test_a_damaged_pointer_is_written_again(project, path):
