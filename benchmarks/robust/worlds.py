@@ -133,16 +133,22 @@ def mixed_world(seed: int, index: int) -> tuple[World, Literature]:
             return world, replicate
 
 
+def _at_random(effect: NDArray, statistic: NDArray, size: NDArray) -> NDArray:
+    return np.full(len(effect), 0.6)
+
+
+def _significant_either_way(effect: NDArray, statistic: NDArray, size: NDArray) -> NDArray:
+    return np.where(np.abs(statistic) > 1.96, 1, 0.2)
+
+
 # Beside the simulator's named scenarios, with the sizes and effects of its `probit`.
 FURTHER_SCENARIOS = {
     "skewed": World(
         name="skewed",
-        rule=lambda y, t, size: np.full(len(y), 0.6),
+        rule=_at_random,
         spread="skewed",
         effect_sd=0.25,
         correlation=0.3,
     ),
-    "either-sign": World(
-        name="either-sign", rule=lambda y, t, size: np.where(np.abs(t) > 1.96, 1, 0.2)
-    ),
+    "either-sign": World(name="either-sign", rule=_significant_either_way),
 }
