@@ -9,7 +9,7 @@ import pytest
 from benchmarks.check_calibration_violations import SCENARIO, simulated
 from estimation.analysis import analyse, estimate, holdout
 from estimation.checks.catalogue import checks_of
-from estimation.data import AdjustedRate, Contrasts, Dataset, Registry
+from estimation.data import AdjustedRate, Contrasts, Dataset, Registry, wilson_interval
 from estimation.sample import pick
 from estimation.settings import PAPER_MODELS, Declarations, Settings, Specification
 from estimation.simulation.catalogue import SCENARIOS
@@ -59,7 +59,9 @@ def test_every_curve_has_intervals_and_passes_near_the_estimate(patchy):
 def test_an_adjusted_rate_is_the_fitted_one_and_its_doubt_widens_the_range(patchy):
     curve = next(curve for curve in patchy[1].curves if curve.name == "registry_rate")
     low, high = curve.plausible_range
-    assert curve.fitted_at == 0.7 and low < 0.42 and high > 0.88
+    counted = wilson_interval(0.7 * REGISTRY.registered, REGISTRY.registered)
+    assert curve.fitted_at == 0.7 and low < counted[0] and high > counted[1]
+    assert (low, high) == patchy[1].posterior.rate_interval
 
 
 def test_a_holdout_tests_the_fit_that_never_saw_the_recovered_trials(patchy):
