@@ -237,7 +237,7 @@ def _choices(annotation: Any) -> list[str]:
 
 
 def _spelled(choice: object) -> str:
-    return str(choice) if re.fullmatch(r"[\w/]+", str(choice)) else f"'{choice}'"
+    return str(choice) if re.fullmatch(r"[\w/-]+", str(choice)) else f"'{choice}'"
 
 
 def _first_sentence(public: object) -> str:

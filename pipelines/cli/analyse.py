@@ -16,6 +16,7 @@ from pipelines.cli.table_options import TableOptions, table_options
 from refanchor_data.errors import InputError
 
 if TYPE_CHECKING:
+    from estimation.data import MeasureName
     from refanchor_data.analyses.result import Result
     from refanchor_data.anchors.recipe import Recipe
     from refanchor_data.project.file import Project
@@ -209,12 +210,17 @@ def _named_recipe(folder: Path, name: str) -> "Recipe":
 
 
 def _outcome(
-    name: str | None, unit: str | None, better: str | None, named: "Recipe | None", measure: str
+    name: str | None,
+    unit: str | None,
+    better: str | None,
+    named: "Recipe | None",
+    measure: "MeasureName",
 ) -> "Outcome":
+    from estimation.measures import MEASURES
     from refanchor_data.io.specs import validated
     from refanchor_data.project.literature import Outcome
 
-    default_unit = "risk" if measure in ("log_or", "log_rr") else "units"
+    default_unit = "risk" if MEASURES[measure].is_binary else "units"
     # Effects that come with no direction are positive for benefit, so higher is better.
     # The report knows these two names for stand-ins, and leaves them out of its sentences.
     unnamed = "Outcome" if better else "Benefit"

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from estimation.data import Better, MeasureName
+from estimation.measures import MEASURES
 from refanchor_data.io.grid import Labels, TableLayout
 from refanchor_data.io.specs import Spec
 from refanchor_data.project.outcome import PostedSource
@@ -276,7 +277,8 @@ class LiteratureSpec(TableSpec):
         if not isinstance(value, dict):
             return value
         outcome = value.get("outcome")
-        if isinstance(outcome, dict) and value.get("measure") in ("log_or", "log_rr"):
+        binary = [name for name, measure in MEASURES.items() if measure.is_binary]
+        if isinstance(outcome, dict) and value.get("measure") in binary:
             return value | {"outcome": {"unit": "risk"} | outcome}
         if outcome is None and _kind_of_source(value.get("source")) == "PostedSource":
             # A fault in the source is reported under that key, when it is validated in turn.
