@@ -108,6 +108,8 @@ def analyse(
     if as_json or table.all_warnings:
         for message in warnings_of(found, every=table.all_warnings):
             warn(message)
+    if (found.form, found.measure, reading.measure) == ("contrasts", "smd", None):
+        click.echo("The effects are taken to be standardized; if not, give --measure.", err=True)
     better = better or ratio_direction(reading, found.measure)
     measured = _outcome(outcome, unit, better, named, found.measure)
     if named and unit is None:

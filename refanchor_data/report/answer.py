@@ -363,7 +363,8 @@ def _target(result: Result, view: View) -> str:
                 f"the trials. {wanted} as an anchor."
             )
         if analysis.target_withheld:
-            return joined("No figure is given.", analysis.target_withheld, _absolute(result))
+            absolute = _absolute(result, "the effect over all trials")
+            return joined("No figure is given.", analysis.target_withheld, absolute)
         return "That needs an estimate for all trials first."
     text = f"For “{target_population(result)}” it is {effect.in_prose(view.scale)}."
     for scale in view.conversions:
@@ -376,12 +377,12 @@ def _target(result: Result, view: View) -> str:
     return joined(text, _absolute(result), _chances(effect, view), _unjudged_importance(result))
 
 
-def _absolute(result: Result) -> str:
+def _absolute(result: Result, source: str = "treatment") -> str:
     horizon = result.matched_anchor and result.matched_anchor.horizon
     over = f" over {horizon}" if horizon else ""
     return joined(
         *(
-            f"At an untreated risk of {risk_text(risk)}{over}, treatment gives "
+            f"At an untreated risk of {risk_text(risk)}{over}, {source} gives "
             f"{risk_difference_text(risk)}. The number needed to treat is {nnt_text(risk)}."
             for risk in result.analysis.risks
         )

@@ -107,6 +107,7 @@ def test_a_table_becomes_a_report_without_dagster(tmp_path, stored, kind, flags,
     assert (result["status"], result["model"], result["measure"]) == ("reported", "robust", measure)
     assert 0 < result["all_trials"]["estimate"] < result["analysis"]["naive"]["estimate"] + 0.05
     assert (result["anchor"] is not None) == bool(flags)
+    assert ("if not, give --measure" in run.stderr) == (kind == "effects")
 
 
 def test_run_and_fit_give_the_same_answer(tmp_path, analyse, refanchor, out, stored):
