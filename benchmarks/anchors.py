@@ -68,7 +68,7 @@ def measure(*arguments: str) -> Cost:
     )
 
 
-def row(label: str, name: str, folders: Folders, repeats: int, target: str = "") -> list[str]:
+def row(label: str, name: str, folders: Folders, repeats: int) -> list[str]:
     paths = [expected_path(source, folders) for source in store.load_recipe(folders, name).sources]
     reading = f"{_READERS[paths[0].suffix]}; import sys; list(map(read, sys.argv[1:]))"
     bare = min(measure("-c", reading, *map(str, paths)) for _ in range(repeats))
@@ -78,14 +78,7 @@ def row(label: str, name: str, folders: Folders, repeats: int, target: str = "")
         command = ("anchor", "build", name, "--project", str(folders.root))
         builds.append(measure("-m", "pipelines.cli", *command))
     wall, cpu, megabytes = min(builds)
-    return [
-        label,
-        f"{wall:.2f}",
-        f"{cpu:.2f}",
-        f"{megabytes:.0f}",
-        f"{cpu / bare.cpu:.1f}×",
-        target,
-    ]
+    return [label, f"{wall:.2f}", f"{cpu:.2f}", f"{megabytes:.0f}", f"{cpu / bare.cpu:.1f}×"]
 
 
 def nhanes_rows(folders: Folders, repeats: int) -> list[list[str]]:
@@ -95,7 +88,7 @@ def nhanes_rows(folders: Folders, repeats: int) -> list[list[str]]:
         if any(is_absent(source, folders) for source in sources):
             print(f"{name} is left out: its files are not at hand.", file=sys.stderr)
         elif sources:
-            rows.append(row(name, name, folders, repeats, "5 s"))
+            rows.append(row(name, name, folders, repeats))
     return rows
 
 
@@ -124,7 +117,7 @@ def main() -> None:
         folders = Folders(Path(scratch))
         rows = nhanes_rows(folders, options.repeats)
         rows += simulated_rows(folders, options.people, options.repeats)
-    header = ["Anchor", "Wall s", "CPU s", "Peak MB", "CPU over a bare read", "Target"]
+    header = ["Anchor", "Wall s", "CPU s", "Peak MB", "CPU over a bare read"]
     print(Table(header, rows).as_markdown())
 
 

@@ -10,8 +10,10 @@ import subprocess
 import sys
 import tempfile
 import zipfile
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.registry_data import write_large_export, write_large_json
 from benchmarks.registry_postgres import ADMIN, ADMIN_PASSWORD, Server, running_server
@@ -20,6 +22,7 @@ from refanchor_data.io.files import atomic_path
 from refanchor_data.registry.tables import TABLES
 
 _FULL_SIZE = 600_000
+_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,13 @@ def zip_rows(folder: Path, studies: int) -> list[list[str]]:
 
 
 def _with_results(kind: str, export: Path) -> list[list[str]]:
-    bare = measure("bare_with_results", export)
+    """One run can differ from the next by a quarter, so they alternate and the medians are kept."""
+    steps = ("bare_with_results", "load_with_results")
+    rounds = [[astuple(measure(step, export)) for step in steps] for _ in range(_ROUNDS)]
+    bare, loaded = (Cost(*figures) for figures in np.median(rounds, axis=0))
     return [
         row(f"Baseline: DuckDB reads the result tables too, from a {kind}", bare),
-        row("Load them, with checks and hash", measure("load_with_results", export), bare),
+        row("Load them, with checks and hash", loaded, bare),
     ]
 
 
