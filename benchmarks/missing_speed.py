@@ -32,7 +32,7 @@ from refanchor_data.trials.load import read_literature_file
 
 COHORT = CohortSpec.model_validate({"conditions": [HEADING], "drugs": [DRUG]})
 ROWS = 500
-_REPEATS = 3
+_REPEATS = 5
 
 
 def review_table(snapshot: Snapshot) -> str:

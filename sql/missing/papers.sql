@@ -1,7 +1,7 @@
 -- The result and derived references of the given trials. `trials` counts all the studies in the
 -- snapshot that link the same paper, since a pooled analysis identifies none of them.
 WITH links AS NOT MATERIALIZED (
-    SELECT nct_id, pmid, citation
+    SELECT rowid AS place, nct_id, pmid
     FROM study_references
     WHERE lower(reference_type) IN (
         SELECT spelling FROM vocabulary
@@ -10,7 +10,9 @@ WITH links AS NOT MATERIALIZED (
 ),
 own AS (
     SELECT nct_id, pmid, max(citation) AS citation
-    FROM links WHERE nct_id IN (SELECT unnest($nct_ids::VARCHAR[]))
+    FROM study_references
+    -- Finding the rows first spares unpacking every other citation.
+    WHERE rowid IN (SELECT place FROM links WHERE nct_id IN (SELECT unnest($nct_ids::VARCHAR[])))
     GROUP BY nct_id, pmid, if(pmid IS NULL, citation, NULL)
 ),
 sharing AS (

@@ -18,7 +18,9 @@ arms AS (
 ),
 registered_outcomes AS (
     SELECT nct_id, list(DISTINCT concat_ws(' ', measure, description)) AS measures
-    FROM design_outcomes SEMI JOIN wanted USING (nct_id)
+    FROM design_outcomes
+    -- Finding the rows first spares unpacking every other trial's long texts.
+    WHERE rowid IN (SELECT rowid FROM design_outcomes SEMI JOIN wanted USING (nct_id))
     GROUP BY nct_id
 ),
 allocations AS (
