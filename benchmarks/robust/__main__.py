@@ -8,7 +8,7 @@ from benchmarks.robust import holdouts, prior, simulations, speed, verification
 # Each takes a number of replicates.
 _SIMULATED = {
     "worlds": (simulations.mixed_worlds, 1000),
-    "scenarios": (simulations.scenarios, 150),
+    "scenarios": (simulations.scenarios, 200),
     "binary": (simulations.binary, 100),
     "alarms": (simulations.alarms, 200),
     "calibration": (verification.calibration, 1000),
