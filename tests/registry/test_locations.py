@@ -35,7 +35,7 @@ def write_zip(path, *names):
         (b"id|nct_id|mesh_term\n", "one table of an AACT export"),
         (b"<!DOCTYPE html><title>Sign in</title>", "web page"),
         (b"<?xml version='1.0'?>", "XML"),
-        (gzip.compress(b"[]"), "gzip"),
+        (gzip.compress(b"[]", mtime=0), "gzip"),
         ("[]".encode("utf-16"), "UTF-16"),
         (b"TY  - JOUR\n", "neither a zip nor JSON"),
         (["postgres.dmp", "schema.png"], "PostgreSQL dump"),
