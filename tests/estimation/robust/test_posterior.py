@@ -12,6 +12,7 @@ from estimation.analysis import estimate
 from estimation.data import Registry
 from estimation.estimators.robust import solution
 from estimation.estimators.robust.count import Count
+from estimation.estimators.robust.model import Prior
 from estimation.estimators.robust.posterior import Evidence
 from estimation.estimators.robust.sampler import Mixture, Sampler
 from estimation.estimators.robust.target import Line, TrueEffects, trial_levels
@@ -73,16 +74,16 @@ def test_the_count_is_binomial_with_its_error_and_the_ceiling_integrated_out(cou
 @pytest.mark.parametrize("family", ["none", "smooth", "steps"])
 def test_nodes_stand_for_a_thousand_trials(family, robust):
     evidence = evidence_of(replace(SCENARIOS["strong"], completed=2500).draw(0), robust())
-    points = np.random.default_rng(0).normal(0, 0.5, (len(evidence.names(family)), 50))
-    points[:2] = 0.3 + points[:2] / 10
-    process, rows = evidence.process(family, points), evidence.published
+    evidence = replace(evidence, prior=Prior(families={family: 1.0}))
+    draws = solution.solve(evidence, None, 0.9, 0, rough=True).draws
+    [(process, _)], rows = solution.Thinned(draws, None, 0, 300).parts, evidence.published
     mean_weight = process.mean_weight(rows).astype(float)
     kept = 1 / (1 / mean_weight).mean(axis=0)
     exact = (process.log_published(rows) - np.log(mean_weight)).sum(axis=0)
     exact += evidence.count.likelihood.log(kept, evidence.prior.full[family])
-    # The error grows with the distance from the posterior, where it does not matter.
-    error = abs(evidence.likelihood(family, points)[0] - exact)
-    assert (error < 0.05 + (exact.max() - exact) / 500).all()
+    # The error's SD over the posterior bounds the shift of any mean, in posterior SDs.
+    error = evidence.likelihood(family, process.points)[0] - exact
+    assert len(evidence.nodes[0]) < 20 and error.std() < solution.TOLERANCE
 
 
 @pytest.mark.parametrize("family", ["smooth", "steps"])
