@@ -21,6 +21,19 @@ def blocks_of(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
+def output_of(code, folder, language="sh"):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run = subprocess.run(
+        [*INTERPRETERS[language], code],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, f"{code}\n{run.stderr}"
+    return run.stdout
+
+
 def has_commands(page):
     return any(language in INTERPRETERS for language, _, _ in blocks_of(page))
 
@@ -30,25 +43,48 @@ def test_the_commands_of_a_page_succeed(page, tmp_path, request):
     blocks = blocks_of(page)
     if any(NEEDS_REAL_DATA.search(code) for kind, _, code in blocks if kind in INTERPRETERS):
         request.getfixturevalue("real_sources")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, title, code in blocks:
         if title:
             (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title).write_text(code, encoding="utf-8")
         elif language in INTERPRETERS:
-            run = subprocess.run(
-                [*INTERPRETERS[language], code],
-                cwd=tmp_path,
-                env=os.environ | {"PATH": path},
-                capture_output=True,
-                text=True,
-            )
-            assert run.returncode == 0, f"{code}\n{run.stderr}"
+            output_of(code, tmp_path, language)
+
+
+@pytest.mark.parametrize(
+    ("page", "name", "real", "printed"),
+    [
+        ("registry.md", "ctg-studies.json", "2024_diabetes_ctg-studies.json", "Condition: gout"),
+        ("posted-results.md", "aact.zip", "2016_posted_results.zip", "posted/review.html"),
+    ],
+)
+def test_a_command_that_needs_a_download_runs_on_real_records(
+    page, name, real, printed, tmp_path, reference_data
+):
+    (tmp_path / name).symlink_to(reference_data / "registry" / real)
+    [command] = [code for _, _, code in blocks_of(ROOT / "docs" / page) if name in code.split()]
+    assert printed in output_of(command, tmp_path)
+
+
+def test_the_crontab_speaks_only_until_the_project_has_run(tmp_path, monkeypatch):
+    blocks = blocks_of(ROOT / "docs" / "guide.md")
+    [crontab] = [code for _, _, code in blocks if "* *" in code]
+    refresh, status = (line.split(maxsplit=5)[5] for line in crontab.splitlines())
+    files = {title: code for _, title, code in blocks}
+    (tmp_path / "review" / "data").mkdir(parents=True)
+    (tmp_path / "review" / "data" / "trials.csv").write_text(files["trials.csv"], encoding="utf-8")
+    (tmp_path / "review" / "refanchor.yaml").write_text(
+        files["review/refanchor.yaml"], encoding="utf-8"
+    )
+    monkeypatch.setenv("HOME", str(tmp_path))
+    output_of("refanchor anchor copy paper_bdi2 --project review", tmp_path)
+    assert "trials" in output_of(status, tmp_path)
+    assert output_of(refresh, tmp_path) == output_of(status, tmp_path) == ""
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
 def test_commands_that_cannot_be_run_here_name_real_commands_and_flags(page):
-    """Such as `ui`, a line of a crontab, and any command within a sentence."""
+    """Such as `ui`, the audit of AACT's server, and any command within a sentence."""
     text = page.read_text(encoding="utf-8")
     blocks = [code.replace("\\\n", " ") for _, title, code in BLOCK.findall(text) if not title]
     spans = [" ".join(span.split()) for span in re.findall(r"`([^`]+)`", BLOCK.sub("", text))]
