@@ -61,6 +61,7 @@ def test_an_adjusted_rate_is_the_fitted_one_and_its_doubt_widens_the_range(patch
     low, high = curve.plausible_range
     counted = wilson_interval(0.7 * REGISTRY.registered, REGISTRY.registered)
     assert curve.fitted_at == 0.7 and low < counted[0] and high > counted[1]
+    assert low < 0.42
     assert (low, high) == patchy[1].posterior.rate_interval
 
 
