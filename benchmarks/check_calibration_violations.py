@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimation.analysis import every_model, fit_primary
+from estimation.analysis import every_model
 from estimation.checks import influence, refits, sensitivity
 from estimation.checks.falsification import registry_falsification
 from estimation.data import Dataset
 from estimation.estimators.interface import Request
+from estimation.primary import fit_primary
 from estimation.results import Check, Verdict
 from estimation.sample import keep_rows
 from estimation.settings import Declarations, Settings, Specification

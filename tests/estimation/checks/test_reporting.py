@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimation.analysis import analyse, estimate, fit_primary
+from estimation.analysis import analyse, estimate
 from estimation.checks import sensitivity
 from estimation.checks.importance import importance
 from estimation.data import Anchor, Contrasts, InvalidInput, Registry, wilson_interval
 from estimation.estimators.interface import Request
+from estimation.primary import fit_primary
 from estimation.results import Curve, CurvePoint
 from estimation.sample import keep_rows
 from estimation.settings import Declarations, Settings, Specification

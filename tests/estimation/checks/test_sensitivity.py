@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.check_calibration_violations import VIOLATIONS
-from estimation.analysis import fit_primary
 from estimation.checks import influence, refits, sensitivity
 from estimation.checks.falsification import registry_falsification
 from estimation.data import Counts, Registry
@@ -19,6 +18,7 @@ from estimation.estimators.likelihood.checks import (
 )
 from estimation.estimators.likelihood.fit import fit
 from estimation.first_stage import first_stage, shown_f
+from estimation.primary import fit_primary
 from estimation.results import Start
 from estimation.sample import keep_rows, prepare
 from estimation.settings import Declarations, Settings, Specification
